@@ -7,7 +7,7 @@ from pathlib import Path
 
 from . import __version__
 from .errors import SolverError
-from .mpc import _SOLVERS
+from .mpc.controller import _SOLVERS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

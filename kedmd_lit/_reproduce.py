@@ -8,15 +8,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from . import plots
-from ._checks import Array
-from .data import sample_clusters
-from .fitting import fit_surrogate
-from .grids import chebyshev_grid
-from .kernels import Wendland
-from .mpc import MPC
-from .simulation import simulate
-from .surrogate import Surrogate
-from .systems import System, van_der_pol
+from ._support.checks import Array
+from .data.clusters import sample_clusters
+from .geometry.grids import chebyshev_grid
+from .interpolation.kernels import Wendland
+from .models.cluster_fit import fit_surrogate
+from .models.surrogate import Surrogate
+from .mpc.closed_loop import simulate
+from .mpc.controller import MPC
+from .systems.system import System, van_der_pol
 
 _FIGURES = {"figure1": (10, (21, 41)), "figure2": (20, (21,))}
 

@@ -13,11 +13,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
-from ._checks import Array
-from ._progress import in_live_notebook
-from .grids import uniform_grid
-from .grouping import Grouping
-from .sets import Box, _require_bounded
+from ._support.checks import Array
+from ._support.progress import in_live_notebook
+from .data.grouping import Grouping
+from .geometry.grids import uniform_grid
+from .geometry.sets import Box, _require_bounded
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -3,7 +3,7 @@ import tracemalloc
 import pytest
 
 import kedmd_lit as kl
-from kedmd_lit import _memory
+from kedmd_lit._support import memory
 
 
 def peak_bytes(task):
@@ -31,7 +31,7 @@ def test_prediction_never_forms_the_whole_kernel_matrix(plant, example):
 def test_a_fit_that_cannot_fit_is_refused_before_it_allocates(plant, monkeypatch, tmp_path):
     limit = tmp_path / "memory.max"
     limit.write_text("2000000000\n")
-    monkeypatch.setattr(_memory, "_CONTAINER_LIMITS", [limit])
+    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [limit])
     centers = kl.uniform_grid(plant.state_box, 150)
 
     def attempt():

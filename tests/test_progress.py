@@ -1,9 +1,9 @@
 from jupyter_client.manager import start_new_kernel
 
 LOOP = """
-from kedmd_lit import _progress
-_progress._DELAY_SECONDS = 0
-assert list(_progress.with_progress(range(3), 3, "work", None)) == [0, 1, 2]
+from kedmd_lit._support import progress
+progress._DELAY_SECONDS = 0
+assert list(progress.with_progress(range(3), 3, "work", None)) == [0, 1, 2]
 """
 
 

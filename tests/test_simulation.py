@@ -51,7 +51,7 @@ def test_a_plant_of_another_size_is_refused(plant):
 
 
 def test_the_bar_stays_out_of_captured_output_unless_asked_for(plant, capsys, monkeypatch):
-    monkeypatch.setattr("kedmd_lit._progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("kedmd_lit._support.progress._DELAY_SECONDS", 0)
     mpc = kl.MPC(plant, 2, 1, 1)
     kl.simulate(plant, mpc, [1, 0], 3)
     assert capsys.readouterr() == ("", "")

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kedmd_lit as kl
-from kedmd_lit._problem import Problem
-from kedmd_lit._rollout import Rollout
-from kedmd_lit._sqp import SQP
+from kedmd_lit.mpc._problem import Problem
+from kedmd_lit.mpc.solvers._rollout import Rollout
+from kedmd_lit.mpc.solvers._sqp import SQP
 
 
 def random_model(seed, n, m, smoothness):
@@ -77,7 +77,7 @@ def test_condensed_derivatives_match_differences_of_the_cost():
 
 
 def test_a_step_that_does_not_converge_goes_to_ipopt_and_says_so(example, monkeypatch):
-    monkeypatch.setattr("kedmd_lit._sqp._MAX_ITERATIONS", 1)
+    monkeypatch.setattr("kedmd_lit.mpc.solvers._sqp._MAX_ITERATIONS", 1)
     plan = kl.MPC(example(), 10, 1, 1e-4, solver="fast").solve([0.5, 0.5])
     assert plan.solver == "ipopt" and plan.value == pytest.approx(3.363215, rel=1e-6)
 

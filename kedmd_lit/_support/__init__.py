@@ -1,0 +1,1 @@
+"""Argument checks, the memory guard and progress bars. They know nothing of the subject."""

@@ -1,0 +1,24 @@
+"""Sampled estimates of how far a model is from its plant."""
+
+import numpy as np
+
+from .._support.checks import Array
+from ..geometry.sets import Box
+from ..mpc._problem import Model, Problem
+
+
+def sampled_errors(
+    plant: Model, problem: Problem, box: Box, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return the largest one-step error found, and its largest ratio to the norm of the state."""
+    inputs = [*problem.input_box.corners(), np.zeros(problem.m)]
+
+    def error(x: Array) -> Array:
+        return np.max([np.abs(plant(x, u[None]) - problem.model(x, u[None])) for u in inputs], 0)
+
+    wide = np.vstack([box.corners(), rng.uniform(box.lower, box.upper, (4000, box.dim))])
+    x = np.vstack([wide, wide[:1000] * 10 ** rng.uniform(-4, 0, (1000, 1))])
+    errors = error(x).max(axis=1)
+    if (error(np.zeros((1, box.dim))) > problem.negligible).any():
+        return float(errors.max()), np.inf
+    return float(errors.max()), float((errors / np.linalg.norm(x, axis=1)).max())

@@ -1,0 +1,205 @@
+"""A proved bound on a surrogate's error, by adaptive subdivision.
+
+On a cell, the error differs from the multilinear interpolant of its corner values by no more than
+bounds on the derivatives allow, and that interpolant is largest at a corner. Cells whose ceiling is
+close enough to the largest error seen are closed; the others are halved.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from .._support.checks import Array, as_array, as_count, as_number, require_type, show, with_one
+from ..geometry._cells import halve
+from ..geometry.sets import Box, _require_bounded
+from ..interpolation.interpolants import _blocks
+from ..models.surrogate import Surrogate
+from ..systems.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorBound:
+    """A bracket on the largest one-step error in the infinity norm.
+
+    Attributes
+    ----------
+    upper : float
+        A proved bound, up to rounding, if the plant is as `certify_error` was told.
+    attained : float
+        The error at `state` and `input`, and so a lower bound.
+    state, input : ndarray, shapes (n,) and (m,)
+    box, input_box : Box
+        Where the bound holds.
+    cells : int
+        How many cells were examined.
+    converged : bool
+        False if `max_cells` ran out. `upper` is then valid, but looser than was asked.
+    """
+
+    upper: float
+    attained: float
+    state: Array
+    input: Array
+    box: Box
+    input_box: Box
+    cells: int
+    converged: bool
+
+
+def certify_error(
+    plant: System,
+    model: Surrogate,
+    box: Box | None = None,
+    input_box: Box | None = None,
+    *,
+    first_derivative: ArrayLike | None = None,
+    second_derivative: ArrayLike | None = None,
+    tolerance: float = 0.05,
+    max_cells: int = 2_000_000,
+) -> ErrorBound:
+    """Bound ``|plant(x, u) - model(x, u)|`` in the infinity norm, over all of two boxes.
+
+    The plant must be affine in u, so that the error is largest at a corner of the input box. That,
+    and the derivative bounds, are assumptions: an error is raised if an evaluation contradicts
+    them, but passing that check does not prove them.
+
+    Parameters
+    ----------
+    plant : System
+    model : Surrogate
+    box, input_box : Box, optional
+        Default to the model's.
+    first_derivative, second_derivative : float or array_like of shape (n, n), optional
+        Bounds on ``|dF_i / dx_a|`` and ``|d^2 F_i / dx_a^2|`` (entry i, a) over the boxes. One is
+        needed; the second makes for far fewer cells. Mixed derivatives do not matter.
+    tolerance : float
+        Stop once ``upper <= (1 + tolerance) * attained``.
+    max_cells : int
+
+    Examples
+    --------
+    >>> import kedmd_lit as kl
+    >>> plant = kl.System(lambda x, u: np.sin(x) + u, kl.Box(-1, 1), kl.Box(-1, 1))
+    >>> data = kl.sample_clusters(plant, kl.uniform_grid(plant.state_box, 9))
+    >>> bound = certify_error(plant, kl.fit_surrogate(data, kl.Wendland(1)), second_derivative=1)
+    >>> bound.attained <= bound.upper <= 1.05 * bound.attained
+    True
+    """
+    require_type(plant, "plant", System)
+    require_type(model, "model", Surrogate)
+    model.kernel._require_smooth("a proved error bound")
+    n = model.state_box.dim
+    box = model.state_box if box is None else box
+    input_box = model.input_box if input_box is None else input_box
+    for name, given, own in (
+        ("box", box, model.state_box),
+        ("input_box", input_box, model.input_box),
+    ):
+        _require_bounded(given, name, own.dim)
+    if first_derivative is None and second_derivative is None:
+        raise ValueError("give first_derivative or second_derivative: samples alone prove nothing")
+    slopes = _as_bounds(first_derivative, "first_derivative", n)
+    bends = _as_bounds(second_derivative, "second_derivative", n)
+    tolerance = as_number(tolerance, "tolerance", positive=True)
+    max_cells = as_count(max_cells, "max_cells")
+
+    inputs, signs = input_box.corners(), Box([-1] * n, [1] * n).corners()
+    extremes = with_one(inputs).T
+    weights = model.coefficients @ extremes
+    # Below this the error is rounding noise, and no subdivision can bracket it relatively.
+    noise = 1e3 * float(np.maximum(model._rounding, plant._rounding).max())
+    middles, half_widths = box.center[None], box.half_widths
+    attained, worst, upper, cells = -1.0, (box.center, inputs[0]), 0.0, 0
+    while True:
+        cells += len(middles)
+        points, corner = _shared_corners(middles, half_widths, signs, box)
+        true = np.stack([plant(points, u[None]) for u in inputs], axis=-1)
+        errors = np.abs(true - model.affine_terms(points) @ extremes)
+        if errors.max() > attained:
+            point, _, vertex = np.unravel_index(errors.argmax(), errors.shape)
+            attained, worst = float(errors.max()), (points[point], inputs[vertex])
+
+        plant_slack = np.minimum(slopes @ half_widths, bends @ half_widths**2 / 2)
+        _check_plant(plant, middles, input_box, true[corner].mean(axis=1), plant_slack, noise)
+        slack = plant_slack[:, None] + _model_slack(model, weights, middles, half_widths)
+        ceilings = (errors[corner].max(axis=1) + slack).max(axis=(1, 2))
+        undecided = ceilings > (1 + tolerance) * attained + noise
+        if not undecided.any() or cells + 2 * undecided.sum() > max_cells:
+            upper = max(upper, float(ceilings.max()))
+            return ErrorBound(upper, attained, *worst, box, input_box, cells, not undecided.any())
+        upper = max(upper, float(ceilings[~undecided].max(initial=0.0)))
+        axis = int((half_widths / model.kernel._scales(n)).argmax())
+        middles, half_widths = halve(middles[undecided], half_widths, axis)
+
+
+def _as_bounds(value: ArrayLike | None, name: str, n: int) -> Array:
+    if value is None:
+        return np.full((n, n), np.inf)
+    bounds = as_array(value, name)
+    if bounds.shape not in ((), (n, n)) or (bounds < 0).any():
+        raise ValueError(f"{name} must be a number or have shape ({n}, {n}), with no entry below 0")
+    return np.broadcast_to(bounds, (n, n))
+
+
+def _shared_corners(
+    middles: Array, half_widths: Array, signs: Array, box: Box
+) -> tuple[Array, np.ndarray]:
+    """Return the distinct corners of the cells, and for each cell which of them are its own."""
+    lattice = np.rint((middles - box.lower) / half_widths)[:, None] + signs
+    lattice = lattice.reshape(-1, box.dim)
+    order = np.lexsort(lattice.T)
+    fresh = np.r_[True, np.diff(lattice[order], axis=0).any(axis=1)]
+    corner = np.empty(len(order), dtype=np.intp)
+    corner[order] = np.cumsum(fresh) - 1
+    points = np.minimum(box.lower + lattice[order[fresh]] * half_widths, box.upper)
+    return points, corner.reshape(len(middles), -1)
+
+
+def _model_slack(model: Surrogate, weights: Array, middles: Array, half_widths: Array) -> Array:
+    """Bound the model's distance from its multilinear interpolant, shape (P, n, 2**m).
+
+    That is sum_a h_a^2 / 2 times the supremum of the second derivative along axis a, which is at
+    most its value at the midpoint plus the cell's radius times a bound on the third derivatives.
+    """
+    kernel, scales = model.kernel, model.kernel._scales(len(half_widths))
+    _, slope, bend = kernel._profiles
+    halves, columns = half_widths / scales, weights.reshape(len(weights), -1)
+    radius = float(np.linalg.norm(halves))
+    # The second derivative is slope(r) + r bend(r) cos^2; differentiate along r and across it.
+    third = 3 * bend.largest() + bend.derivative().largest()
+    curvature = np.zeros((len(halves), len(middles), columns.shape[1]))
+    mass = np.zeros_like(curvature[0])
+    for rows, near in _blocks(kernel, middles, model.centers, reach=1 + radius):
+        x, z = middles[rows] / scales, model.centers[near] / scales
+        r = cdist(x, z)
+        mass[rows] += (r < 1 + radius) @ np.abs(columns[near])
+        isotropic, radial = slope(r), bend(r) / np.maximum(r, 1e-100)
+        for a, total in enumerate(curvature):
+            total[rows] += (isotropic + radial * (x[:, a, None] - z[:, a]) ** 2) @ columns[near]
+    slack = np.tensordot(halves**2 / 2, np.abs(curvature) + third * radius * mass, 1)
+    return slack.reshape(len(middles), *weights.shape[1:])
+
+
+def _check_plant(
+    plant: System, middles: Array, input_box: Box, corner_means: Array, slack: Array, noise: float
+) -> None:
+    """Refuse assumptions that the plant's values at some midpoints refute."""
+    stride = max(1, len(middles) // 2000)
+    x, expected = middles[::stride], corner_means[::stride]
+    vertices = input_box.corners()
+    true = np.stack([plant(x, u[None]) for u in vertices], axis=-1)
+    mixture = np.random.default_rng(0).dirichlet(np.ones(len(vertices)), len(x))
+    defects = np.abs(plant(x, mixture @ vertices) - np.einsum("piv,pv->pi", true, mixture))
+    if defects.max() > noise:
+        raise ValueError(
+            f"the plant is not affine in u: at x = {show(x[defects.max(axis=1).argmax()])} it is "
+            f"{defects.max():.1e} away from that, so the extreme inputs do not bound the error"
+        )
+    excess = (np.abs(true - expected) - slack[:, None]).max(axis=(1, 2))
+    if excess.max() > noise:
+        raise ValueError(
+            f"the derivative bound is false: near x = {show(x[excess.argmax()])} the plant varies "
+            "more than first_derivative or second_derivative allows"
+        )

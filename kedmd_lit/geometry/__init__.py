@@ -1,0 +1,11 @@
+"""Sets of states and inputs, ways to place centres, and how well those fill a box.
+
+The chapter *Fill distance* derives it. Start reading at ``distances.py``.
+"""
+
+from .distances import fill_distance, largest_empty_ball, separation_distance
+from .grids import chebyshev_grid, greedy_points, halton_points, uniform_grid
+from .sets import Ball, Box, Polytope
+
+__all__ = ["Box", "Polytope", "Ball", "fill_distance", "largest_empty_ball", "separation_distance"]
+__all__ += ["chebyshev_grid", "uniform_grid", "halton_points", "greedy_points"]

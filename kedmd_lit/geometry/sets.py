@@ -1,0 +1,173 @@
+"""Sets of states and inputs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.checks import (
+    Array,
+    as_count,
+    as_number,
+    as_rows,
+    as_vector,
+    read_only,
+    require_type,
+    show,
+)
+
+
+def _one_or_many(inside: Any, x: ArrayLike) -> Any:
+    return bool(inside[0]) if len(inside) == 1 and np.ndim(x) < 2 else inside
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Box:
+    """The set of all x with ``lower <= x <= upper``.
+
+    Parameters
+    ----------
+    lower, upper : array_like, shape (n,)
+        Scalars give an interval. Only a state constraint may have infinite bounds.
+
+    Examples
+    --------
+    >>> Box([-2, -2], [2, 2]).contains([0.5, 3.0])
+    False
+    """
+
+    lower: Array
+    upper: Array
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        low = as_vector(lower, "lower", allow_inf=True)
+        high = as_vector(upper, "upper", len(low), allow_inf=True)
+        if not (low < high).all():
+            raise ValueError(
+                f"lower must lie below upper on every axis; found {show(low)} and {show(high)}"
+            )
+        object.__setattr__(self, "lower", read_only(low))
+        object.__setattr__(self, "upper", read_only(high))
+
+    def __repr__(self) -> str:
+        return f"Box({self.lower.tolist()}, {self.upper.tolist()})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Box) and self._bounds() == other._bounds()
+
+    def __hash__(self) -> int:
+        return hash(self._bounds())
+
+    def _bounds(self) -> tuple[float, ...]:
+        return (*self.lower, *self.upper)
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return len(self.lower)
+
+    @property
+    def center(self) -> Array:
+        """The midpoint, shape (n,)."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def half_widths(self) -> Array:
+        """Half the side lengths, shape (n,)."""
+        return (self.upper - self.lower) / 2
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Tell whether one point (n,), or each row of (P, n), lies in the box."""
+        points = as_rows(x, "x", self.dim)
+        return _one_or_many(((self.lower <= points) & (points <= self.upper)).all(axis=1), x)
+
+    def corners(self) -> Array:
+        """Return the vertices, shape (2**n, n)."""
+        axes = np.meshgrid(*zip(self.lower, self.upper), indexing="ij")
+        return np.stack(axes, axis=-1).reshape(-1, self.dim)
+
+    def sample(self, count: int, seed: int = 0) -> Array:
+        """Draw `count` uniformly distributed points, shape (count, n)."""
+        _require_bounded(self, "a box that is sampled")
+        shape = (as_count(count, "count"), self.dim)
+        return np.random.default_rng(seed).uniform(self.lower, self.upper, shape)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Polytope:
+    """The set of all x with ``A @ x <= b``.
+
+    Parameters
+    ----------
+    A : array_like, shape (q, n)
+    b : array_like, shape (q,)
+
+    Examples
+    --------
+    >>> Polytope([[1, 1]], [1]).contains([0.25, 0.5])
+    True
+    """
+
+    A: Array
+    b: Array
+
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+        bounds = as_vector(b, "b")
+        normals = as_rows(A, "A")
+        if np.ndim(A) == 1 and len(bounds) == 1:
+            normals = normals.T
+        if len(normals) != len(bounds):
+            raise ValueError(
+                f"A needs one row for each of the {len(bounds)} entries of b; found shape "
+                f"{normals.shape}"
+            )
+        if not normals.any(axis=1).all():
+            raise ValueError(f"row {normals.any(axis=1).argmin()} of A is zero; remove it")
+        object.__setattr__(self, "A", read_only(normals))
+        object.__setattr__(self, "b", read_only(bounds))
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return self.A.shape[1]
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Tell whether one point (n,), or each row of (P, n), lies in the polytope."""
+        return _one_or_many((as_rows(x, "x", self.dim) @ self.A.T <= self.b).all(axis=1), x)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Ball:
+    """The set of all x within a Euclidean distance `radius` of `center` (n,).
+
+    Examples
+    --------
+    >>> Ball([0, 0], 5).contains([3, 4])
+    True
+    """
+
+    center: Array
+    radius: float
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        object.__setattr__(self, "center", read_only(as_vector(center, "center")))
+        object.__setattr__(self, "radius", as_number(radius, "radius"))
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return len(self.center)
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Tell whether one point (n,), or each row of (P, n), lies in the ball."""
+        distances = np.linalg.norm(as_rows(x, "x", self.dim) - self.center, axis=1)
+        return _one_or_many(distances <= self.radius, x)
+
+
+def _require_bounded(box: Box, name: str, dim: int | None = None) -> None:
+    require_type(box, name, Box)
+    if not np.isfinite(box.half_widths).all():
+        raise ValueError(f"{name} must be bounded; found {box}")
+    if dim not in (None, box.dim):
+        raise ValueError(f"{name} must have dimension {dim}; found {box}")

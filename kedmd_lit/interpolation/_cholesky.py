@@ -1,0 +1,79 @@
+"""Factor a kernel matrix in place: as a band where the support is small, else in full."""
+
+import numpy as np
+from scipy import linalg
+
+from .._support.checks import Array
+from .._support.memory import require_memory
+from .kernels import Wendland
+
+_COLUMNS = 16  # filled at a time, so that the temporaries stay in the cache
+_BAND_FRACTION = 0.4  # a wider band saves too little over the faster dense routine
+
+
+class KernelCholesky:
+    """The Cholesky factor of K + regularization * I."""
+
+    def __init__(self, kernel: Wendland, centers: Array, regularization: float) -> None:
+        self._kernel, self._regularization = kernel, regularization
+        d = len(centers)
+        self._order, reach = _narrowest_order(centers / kernel._scales(centers.shape[1]))
+        band = int((reach - np.arange(d)).max())
+        self.banded = band < _BAND_FRACTION * d
+        height = band if self.banded else d
+        require_memory(
+            (height + 6 * _COLUMNS) * d,
+            f"the kernel matrix of {d:,} centres",
+            "use fewer centres or a smaller support",
+        )
+        points = centers[self._order]
+        lower = np.zeros((height, d), order="F")
+        for start in range(0, d, _COLUMNS):
+            stop = min(start + _COLUMNS, d)
+            block = kernel._block(points[start:stop], points[start : reach[stop - 1]])
+            for j, column in enumerate(block, start):
+                top = 0 if self.banded else j
+                lower[top : top + reach[j] - j, j] = column[j - start : reach[j] - start]
+                lower[top, j] += regularization
+        try:
+            if self.banded:
+                self._factor = linalg.cholesky_banded(
+                    lower, overwrite_ab=True, lower=True, check_finite=False
+                )
+            else:
+                self._factor, _ = linalg.cho_factor(
+                    lower, overwrite_a=True, lower=True, check_finite=False
+                )
+        except linalg.LinAlgError:
+            raise self._ill_conditioned() from None
+
+    def solve(self, values: Array) -> Array:
+        """Solve for values of shape (d, ...)."""
+        columns = values.reshape(len(values), -1)
+        routine = linalg.cho_solve_banded if self.banded else linalg.cho_solve
+        solution = np.empty_like(columns)
+        solution[self._order] = routine(
+            (self._factor, True), columns[self._order], check_finite=False
+        )
+        # The factorisation can succeed and still give coefficients that cancel to noise.
+        noise = np.finfo(float).eps * self._kernel.peak * np.abs(solution).sum(axis=0)
+        if not (noise <= 1e-4 * np.abs(columns).max(axis=0)).all():
+            raise self._ill_conditioned()
+        return solution.reshape(values.shape)
+
+    def _ill_conditioned(self) -> ValueError:
+        suggestion = max(1e-8 * self._kernel.peak, 100 * self._regularization)
+        return ValueError(
+            f"the kernel matrix of these {len(self._order)} centres is too ill-conditioned to "
+            f"factor accurately; pass a regularization such as {suggestion:.0e}, choose a smaller "
+            f"support than {self._kernel.support}, or spread the centres out"
+        )
+
+
+def _narrowest_order(scaled: Array) -> tuple[np.ndarray, np.ndarray]:
+    """Sort along the best axis; column j of K is then zero from row reach[j] on."""
+    candidates = []
+    for axis in scaled.T:
+        order = np.argsort(axis, kind="stable")
+        candidates.append((order, np.searchsorted(axis[order], axis[order] + 1.0, side="right")))
+    return min(candidates, key=lambda pair: (pair[1] - np.arange(len(scaled))).max())

@@ -1,0 +1,149 @@
+"""Kernel interpolation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from .._support.checks import (
+    Array,
+    as_array,
+    as_number,
+    as_rows,
+    read_only,
+    require_distinct,
+    require_type,
+)
+from .._support.memory import require_memory
+from ._cholesky import KernelCholesky
+from .kernels import Wendland
+
+_BLOCK_ROWS, _BLOCK_COLUMNS = 128, 192  # a block and its temporaries stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    """The function ``x -> sum_i coefficients[i] * kernel(x, centers[i])``.
+
+    Attributes
+    ----------
+    kernel : Wendland
+    centers : ndarray, shape (d, n)
+    coefficients : ndarray, shape (d, ...)
+        The trailing shape is that of one value.
+    """
+
+    kernel: Wendland
+    centers: Array
+    coefficients: Array
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate at one point (n,) or at the rows of (P, n), in blocks."""
+        return self._evaluate(x, order=0)
+
+    def gradient(self, x: ArrayLike) -> Array:
+        """Evaluate the first derivatives; the result has one more axis, of length n."""
+        return self._evaluate(x, order=1)
+
+    def hessian(self, x: ArrayLike) -> Array:
+        """Evaluate the second derivatives; the result has two more axes, of length n."""
+        return self._evaluate(x, order=2)
+
+    def norm(self) -> Array:
+        """Return the norm of each component in the kernel's Hilbert space, ``sqrt(c' K c)``."""
+        return np.sqrt(np.maximum((self.coefficients * self(self.centers)).sum(axis=0), 0.0))
+
+    def _evaluate(self, x: ArrayLike, order: int) -> Array:
+        d, n = self.centers.shape
+        points = as_rows(x, "x", n)
+        columns = self.coefficients.reshape(d, -1)
+        shape = (len(points), columns.shape[1], *[n] * order)
+        require_memory(np.prod(shape, dtype=float), "the result", "evaluate fewer points at once")
+        result = np.zeros(shape)
+        for rows, near in _blocks(self.kernel, points, self.centers):
+            if order == 0:
+                result[rows] += self.kernel._block(points[rows], self.centers[near]) @ columns[near]
+            else:
+                derivative = self.kernel.gradient if order == 1 else self.kernel.hessian
+                features = derivative(points[rows], self.centers[near])
+                result[rows] += np.moveaxis(np.tensordot(features, columns[near], (1, 0)), -1, 1)
+        result = result.reshape(len(points), *self.coefficients.shape[1:], *[n] * order)
+        return result[0] if len(points) == 1 and np.ndim(x) < 2 else result
+
+
+def interpolate(
+    kernel: Wendland, centers: ArrayLike, values: ArrayLike, regularization: float = 0.0
+) -> Interpolant:
+    """Solve ``(K + regularization * I) c = values`` by Cholesky factorisation.
+
+    Parameters
+    ----------
+    kernel : Wendland
+    centers : array_like, shape (d, n)
+        Pairwise distinct points.
+    values : array_like, shape (d, ...)
+    regularization : float
+        0 interpolates; a positive value smooths.
+
+    Examples
+    --------
+    >>> f = interpolate(Wendland(dim=1, support=3), [0, 1, 2], [5, 7, 6])
+    >>> f([0, 1, 2]).round(10).tolist()
+    [5.0, 7.0, 6.0]
+    """
+    points, targets = as_rows(centers, "centers"), np.atleast_1d(as_array(values, "values"))
+    if len(targets) != len(points):
+        raise ValueError(
+            f"values needs one row for each row of centers; found shapes {targets.shape} and "
+            f"{points.shape} (is one transposed?)"
+        )
+    coefficients = _factorize(kernel, points, regularization).solve(targets)
+    return Interpolant(kernel, read_only(points), read_only(coefficients))
+
+
+def power_function(kernel: Wendland, centers: ArrayLike, x: ArrayLike) -> Array:
+    """Return the largest interpolation error at each row of x over all functions of norm 1.
+
+    The result has shape (P,). It is the root of a difference, so values below
+    ``1e-7 * sqrt(kernel.peak)`` are rounding noise.
+
+    Examples
+    --------
+    >>> power_function(Wendland(dim=1, smoothness=0), [0], [0, 0.4, 3]).round(6).tolist()
+    [0.0, 0.8, 1.0]
+    """
+    points = as_rows(centers, "centers")
+    queries, cholesky = as_rows(x, "x", points.shape[1]), _factorize(kernel, points, 0.0)
+    squares = []
+    for start in range(0, len(queries), 1000):
+        features = kernel(points, queries[start : start + 1000])
+        squares.append(kernel.peak - (features * cholesky.solve(features)).sum(axis=0))
+    return np.sqrt(np.maximum(np.concatenate(squares), 0.0))
+
+
+def _factorize(kernel: Wendland, centers: Array, regularization: float) -> KernelCholesky:
+    require_type(kernel, "kernel", Wendland)
+    kernel._scales(centers.shape[1])
+    require_distinct(centers)
+    return KernelCholesky(kernel, centers, as_number(regularization, "regularization"))
+
+
+def _blocks(
+    kernel: Wendland, points: Array, centers: Array, reach: float = 1.0
+) -> Iterator[tuple[Any, Any]]:
+    """Yield groups of neighbouring points, each with centres within `reach` supports of it."""
+    scales = kernel._scales(points.shape[1])
+    points, centers = points / scales, (centers / scales).T.copy()
+    order = np.arange(len(points))
+    if len(points) > _BLOCK_ROWS:
+        order = KDTree(points, leafsize=_BLOCK_ROWS // 2, balanced_tree=False).indices
+    for start in range(0, len(points), _BLOCK_ROWS):
+        rows = order[start : start + _BLOCK_ROWS]
+        group = points[rows]
+        gap = np.maximum(group.min(axis=0)[:, None] - centers, centers - group.max(axis=0)[:, None])
+        near = np.flatnonzero((np.maximum(gap, 0.0) ** 2).sum(axis=0) < reach**2)
+        for first in range(0, len(near), _BLOCK_COLUMNS):
+            yield rows, near[first : first + _BLOCK_COLUMNS]

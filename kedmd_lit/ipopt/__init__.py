@@ -1,0 +1,8 @@
+"""Ipopt for any Pyomo model, in this process or as a program. It knows nothing of control.
+
+The chapter *MPC with Pyomo and Ipopt* explains both routes. Start reading at ``interface.py``.
+"""
+
+from .interface import find_executable, solve
+
+__all__ = ["solve", "find_executable"]

@@ -1,0 +1,209 @@
+"""Hand a Pyomo model to the Ipopt library inside the CasADi wheel.
+
+The expressions are translated once. A Pyomo ExternalFunction stands for a component of a
+prediction model, which is evaluated numerically for all its calls at once: far cheaper than
+a scalar expression for each of thousands of kernels.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core import expr as nodes
+
+from .._support.checks import Array
+
+Expansion = Callable[[Array], tuple[Array, Array, Array]]
+
+_OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
+    (nodes.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
+    (nodes.ProductExpression, operator.mul),
+    (nodes.DivisionExpression, operator.truediv),
+    (nodes.PowExpression, operator.pow),
+    (nodes.NegationExpression, operator.neg),
+    (nodes.Expr_ifExpression, ca.if_else),
+    (nodes.EqualityExpression, operator.eq),
+]
+
+
+class _Translator:
+    """Rebuild Pyomo expressions from CasADi symbols, and collect their leaves."""
+
+    def __init__(self, variables: list[Any], symbols: Any) -> None:
+        # Keyed by identity, so shared subexpressions stay shared; the node is kept alive for that.
+        self._known = {id(v): (v, symbols[i]) for i, v in enumerate(variables)}
+        self.parameters: list[tuple[Any, Any]] = []
+        self.calls: dict[tuple[int, ...], tuple[Any, dict[int, Any]]] = {}
+
+    def __call__(self, node: Any) -> Any:
+        if not hasattr(node, "is_expression_type"):
+            return ca.SX(float(node))
+        if id(node) not in self._known:
+            self._known[id(node)] = (node, self._translate(node))
+        return self._known[id(node)][1]
+
+    def _translate(self, node: Any) -> Any:
+        if not node.is_expression_type():
+            if node.is_constant():
+                return ca.SX(float(pyo.value(node)))
+            self.parameters.append((node, ca.SX.sym("p")))
+            return self.parameters[-1][1]
+        if isinstance(node, nodes.ExternalFunctionExpression):
+            component, *arguments = node.args[:-1]  # Pyomo appends the function's own number
+            point = ca.vertcat(*map(self, arguments))
+            _, results = self.calls.setdefault(tuple(map(id, arguments)), (point, {}))
+            return results.setdefault(int(pyo.value(component)), ca.SX.sym("y"))
+        arguments = [self(argument) for argument in node.args]
+        if node.is_named_expression_type():
+            return arguments[0]
+        if isinstance(node, nodes.UnaryFunctionExpression):
+            return getattr(ca, {"abs": "fabs"}.get(node.getname(), node.getname()))(*arguments)
+        if isinstance(node, nodes.InequalityExpression):
+            return (operator.lt if node.strict else operator.le)(*arguments)
+        for kind, operation in _OPERATIONS:
+            if isinstance(node, kind):
+                return operation(*arguments)
+        raise ValueError(f"the in-process Ipopt cannot read a Pyomo {type(node).__name__}")
+
+
+class _Oracle(ca.Callback):
+    """Evaluate the model with two derivatives, once for each point that Ipopt visits."""
+
+    def __init__(self, expand: Expansion, calls: int, width: int, outputs: int) -> None:
+        super().__init__()
+        self._expand, self._shape = expand, (calls, width)
+        self._size = calls * outputs * (1 + width + width**2)
+        self._point, self._result = b"", np.zeros(self._size)
+        self.error: BaseException | None = None
+        self.construct("model", {})
+
+    def get_sparsity_in(self, _: int) -> Any:
+        return ca.Sparsity.dense(self._shape[0] * self._shape[1])
+
+    def get_sparsity_out(self, _: int) -> Any:
+        return ca.Sparsity.dense(self._size)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        point = bytes(arguments[0])
+        if point != self._point:
+            try:
+                parts = self._expand(np.frombuffer(point).reshape(self._shape))
+                self._point, self._result = point, np.concatenate([p.ravel() for p in parts])
+            except BaseException as error:  # it cannot cross Ipopt, so it is raised afterwards
+                self.error = self.error or error
+        np.frombuffer(results[0])[:] = np.nan if self.error else self._result
+        return 0
+
+
+class Program:
+    """A Pyomo model as a reusable Ipopt instance.
+
+    `solve(scale=s)` divides the variables and constraints by s, and the objective by s**2, on top
+    of the factors in the model's `scaling_factor` suffix.
+    """
+
+    def __init__(
+        self, model: Any, options: dict[str, Any], expand: Expansion | None = None
+    ) -> None:
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            raise ValueError(f"model needs one active objective; found {len(objectives)}")
+        self.variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+        for variable in self.variables:
+            if not variable.is_continuous():
+                raise ValueError(f"Ipopt needs continuous variables; {variable.name} is not")
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        factors = getattr(model, "scaling_factor", pyo.ComponentMap())
+        self._factors = np.array([factors.get(v, 1.0) for v in self.variables])
+        row_factors = np.array([factors.get(c, 1.0) for c in constraints])
+        self._bounds = _bounds(self.variables) * self._factors
+        self._row_bounds = _bounds(constraints) * row_factors
+
+        z, scale = ca.SX.sym("z", len(self.variables)), ca.SX.sym("scale")
+        translate = _Translator(self.variables, scale * z / self._factors)
+        goal = objectives[0]
+        f = translate(goal.expr) * int(goal.sense) * factors.get(goal, 1.0) / scale**2
+        g = ca.vertcat(
+            ca.SX(0, 1), *(translate(c.body) * w / scale for c, w in zip(constraints, row_factors))
+        )
+        self.parameters = [node for node, _ in translate.parameters]
+        p = ca.vertcat(scale, *(symbol for _, symbol in translate.parameters))
+
+        settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False}
+        settings |= {"calc_lam_p": False, "no_nlp_grad": True}
+        nlp = {"x": z, "p": p, "f": f, "g": g}
+        self._oracle: _Oracle | None = None
+        if translate.calls:
+            if expand is None:
+                raise ValueError("the in-process Ipopt cannot read a Pyomo ExternalFunction")
+            nlp, derivatives = self._attach(expand, list(translate.calls.values()), z, p, f, g)
+            settings |= derivatives
+        self._solver = ca.nlpsol("ipopt", "ipopt", nlp, settings)
+
+    def _attach(
+        self, expand: Expansion, calls: list[Any], z: Any, p: Any, f: Any, g: Any
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Differentiate through each call's Taylor polynomial, which is exact at its own centre."""
+        width, outputs = calls[0][0].numel(), len(calls[0][1])
+        self._oracle = _Oracle(expand, len(calls), width, outputs)
+        count = len(calls) * outputs
+        value, first = ca.SX.sym("f", count), ca.SX.sym("J", width, count)
+        second, centers = ca.SX.sym("H", width**2, count), ca.SX.sym("c", width, len(calls))
+        symbols, polynomials = [], []
+        for k, (point, results) in enumerate(calls):
+            shift = point - centers[:, k]
+            for component, symbol in results.items():
+                i = k * outputs + component
+                slope = first[:, i] + ca.mtimes(ca.reshape(second[:, i], width, width), shift) / 2
+                symbols.append(symbol)
+                polynomials.append(value[i] + ca.dot(slope, shift))
+        g = ca.substitute(g, ca.vertcat(*symbols), ca.vertcat(*polynomials))
+        points = ca.vertcat(*(point for point, _ in calls))
+        taylor = ca.vertcat(value, ca.vec(first), ca.vec(second))
+        sigma, multipliers = ca.SX.sym("sigma"), ca.SX.sym("lam", g.numel())
+        hessian = ca.triu(ca.hessian(sigma * f + ca.dot(multipliers, g), z)[0])
+
+        def function(name: str, inputs: list[Any], results: list[Any]) -> Any:
+            results = ca.substitute(results, [ca.vec(centers)], [points])
+            outer = [ca.MX.sym("a", symbol.numel()) for symbol in inputs]
+            assert self._oracle is not None
+            numbers = self._oracle(ca.Function("points", [z, p], [points])(*outer[:2]))
+            inner = ca.Function(name, [*inputs, taylor], results)
+            return ca.Function(name, outer, inner.call([*outer, numbers]))
+
+        x, q = ca.MX.sym("x", z.numel()), ca.MX.sym("p", p.numel())
+        nlp = {"x": x, "p": q, "f": ca.Function("f", [z, p], [f])(x, q)}
+        nlp["g"] = function("g", [z, p], [g])(x, q)
+        return nlp, {
+            "grad_f": ca.Function("grad_f", [z, p], [f, ca.densify(ca.gradient(f, z))]),
+            "jac_g": function("jac_g", [z, p], [g, ca.jacobian(g, z)]),
+            "hess_lag": function("hess_lag", [z, p, sigma, multipliers], [hessian]),
+        }
+
+    def solve(self, guess: Array, scale: float = 1.0) -> tuple[str, Array]:
+        """Return Ipopt's status and its last iterate, for the parameters' current values."""
+        result = self._solver(
+            x0=guess * self._factors / scale,
+            p=[scale, *(pyo.value(node) for node in self.parameters)],
+            lbx=self._bounds[0] / scale,
+            ubx=self._bounds[1] / scale,
+            lbg=self._row_bounds[0] / scale,
+            ubg=self._row_bounds[1] / scale,
+        )
+        if self._oracle is not None and self._oracle.error:
+            error, self._oracle.error = self._oracle.error, None
+            raise error
+        status = self._solver.stats()["return_status"]
+        return status, result["x"].full().ravel() * scale / self._factors
+
+
+def _bounds(components: list[Any]) -> Array:
+    lower = [-np.inf if c.lb is None else c.lb for c in components]
+    return np.array([lower, [np.inf if c.ub is None else c.ub for c in components]], dtype=float)

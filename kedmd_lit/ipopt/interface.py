@@ -1,0 +1,91 @@
+"""Solve any Pyomo model with Ipopt, and find the Ipopt executable."""
+
+import importlib
+import importlib.util
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InfeasibleError, SolverError
+
+
+def solve(model: Any, **options: Any) -> str:
+    """Solve a Pyomo model with the Ipopt that the CasADi wheel contains, and return the log.
+
+    The variables' values are the initial guess. They are replaced only if Ipopt succeeds.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        Continuous variables, one objective, and algebraic constraints.
+    **options
+        Ipopt's own options, such as ``tol`` or ``max_iter``.
+
+    Raises
+    ------
+    InfeasibleError, SolverError
+        Ipopt's log is attached as a note.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.x = pyo.Var(bounds=(0, 1))
+    >>> model.cost = pyo.Objective(expr=(model.x - 3) ** 2)
+    >>> log = solve(model)
+    >>> round(model.x.value, 6)
+    1.0
+    """
+    from ._casadi import Program
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "ipopt.log")
+        logging = {"print_level": 0, "sb": "yes", "file_print_level": 5, "output_file": str(path)}
+        try:
+            program = Program(model, {"honor_original_bounds": "yes"} | options | logging)
+        except RuntimeError as error:
+            raise ValueError(f"Ipopt refused the model or the options {options}: {error}") from None
+        variables = program.variables
+        status, values = program.solve(np.array([v.value or 0.0 for v in variables]))
+        del program  # closes the log
+        log = path.read_text()
+    if failure := _failure(status):
+        failure.add_note(log)
+        raise failure
+    for variable, value in zip(variables, values.tolist()):
+        variable.set_value(value, skip_validation=True)
+    return log
+
+
+def find_executable(path: str | os.PathLike[str] | None = None) -> str:
+    """Return the Ipopt executable: `path` if given, else the one on the PATH or from IDAES.
+
+    Raises
+    ------
+    SolverError
+        If there is none. The message says how to get one.
+    """
+    found = shutil.which("ipopt" if path is None else os.path.expanduser(path))
+    if found is None and path is None and importlib.util.find_spec("idaes"):
+        importlib.import_module("idaes")  # puts its solver folder on the PATH
+        found = shutil.which("ipopt")
+    if found is None:
+        raise SolverError(
+            f"no Ipopt executable {'on the PATH' if path is None else f'at {path}'}. Get one with "
+            "`pip install idaes-pse` and `idaes get-extensions`, or with `conda install -c "
+            "conda-forge ipopt`, or give its path as `executable`. The default solver, 'ipopt', "
+            "needs no executable"
+        )
+    return os.path.abspath(found)
+
+
+def _failure(status: str) -> SolverError | None:
+    if status == "Solve_Succeeded":
+        return None
+    if status == "Infeasible_Problem_Detected":
+        return InfeasibleError("the problem is infeasible: Ipopt could not meet the constraints")
+    return SolverError(f"Ipopt stopped without a solution: {status}")

@@ -1,0 +1,89 @@
+"""Rest points: finding one, checking one, and building one into a surrogate."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.checks import Array, as_vector, read_only, require_type, show
+from ..geometry.sets import Box
+from ..systems.system import System
+from .surrogate import Surrogate
+
+Pair = tuple[Array, Array]
+
+
+def find_equilibrium(
+    model: Surrogate | System, u: ArrayLike, guess: ArrayLike | None = None
+) -> Pair:
+    """Return the pair (x, u) with ``model(x, u) = x`` for a constant input.
+
+    The search is local. It starts from `guess`, or from the middle of the domain, and raises a
+    `ValueError` if it finds no such state in the domain.
+
+    Examples
+    --------
+    >>> lag = System(lambda x, u: 0.5 * x + u, Box(-4, 4), Box(-1, 1))
+    >>> find_equilibrium(lag, 1)[0].round(9)
+    array([2.])
+    """
+    from scipy.optimize import least_squares
+
+    require_type(model, "model", Surrogate, System)
+    box = model.state_box
+    start, held = _as_equilibrium((box.center if guess is None else guess, u), box, model.input_box)
+    x = least_squares(
+        lambda x: (model(x, held) - x) / box.half_widths,
+        start,
+        bounds=(box.lower, box.upper),
+        x_scale=box.half_widths,
+        method="dogbox",
+        xtol=1e-15,
+        ftol=1e-15,
+        gtol=None,
+    ).x
+    if (np.abs(model(x, held) - x) > 1e-2 * _typing_error(box)).any():
+        raise ValueError(
+            f"found no equilibrium in {box} for u = {show(held)}; try another input or guess"
+        )
+    return x, held
+
+
+def _as_equilibrium(pair: tuple[ArrayLike, ArrayLike], states: Box, inputs: Box) -> Pair:
+    try:
+        state, control = pair
+    except (TypeError, ValueError):
+        raise ValueError(f"equilibrium must be a pair (x, u); found {pair!r}") from None
+    x = as_vector(state, "the equilibrium's state", states.dim)
+    u = as_vector(control, "the equilibrium's input", inputs.dim)
+    for name, value, box in (("state", x, states), ("input", u, inputs)):
+        if not box.contains(value):
+            raise ValueError(f"the equilibrium's {name} must lie in {box}; found {show(value)}")
+    return read_only(x), read_only(u)
+
+
+def _typing_error(box: Box) -> Array:
+    """A pair that was typed in with six digits counts as exact."""
+    return 1e-6 * (np.abs(box.center) + box.half_widths)
+
+
+def _require_plausible(model: Surrogate, pair: Pair, uncertainty: Array) -> None:
+    drift = model(*pair) - pair[0]
+    if (np.abs(drift) > 3 * uncertainty + _typing_error(model.state_box)).any():
+        raise ValueError(
+            f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium: by the data the "
+            f"state moves by {show(drift, 2)} in one step, give or take {show(uncertainty, 1)}"
+        )
+
+
+def _impose(model: Surrogate, pair: Pair) -> Surrogate:
+    """Cancel the drift at the pair with one kernel on its state."""
+    x, u = pair
+    centers, coefficients = model.centers, model.coefficients.copy()
+    same = np.flatnonzero((centers == x).all(axis=1))
+    if not same.size:
+        centers = np.vstack([centers, x])
+        coefficients = np.concatenate([coefficients, np.zeros_like(coefficients[:1])])
+    coefficients[same[0] if same.size else -1, :, 0] += (x - model(x, u)) / model.kernel.peak
+    arrays = {"centers": read_only(centers), "coefficients": read_only(coefficients)}
+    return dataclasses.replace(model, equilibrium=pair, **arrays)  # type: ignore[arg-type]

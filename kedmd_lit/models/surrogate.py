@@ -1,0 +1,140 @@
+"""The control-affine kernel surrogate."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.checks import Array, as_pairs, with_one
+from ..geometry.sets import Box
+from ..interpolation.interpolants import Interpolant
+from ..interpolation.kernels import Wendland
+from .validation import Validation
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """The model ``x_next = g0(x) + G(x) u``, with g0 and G sums of kernels.
+
+    `fit_surrogate`, `fit_transitions` and `load_surrogate` make one.
+
+    Attributes
+    ----------
+    kernel : Wendland
+    centers : ndarray, shape (d, n)
+    coefficients : ndarray, shape (d, n, m + 1)
+        ``[g0(x) | G(x)] = sum_i coefficients[i] * kernel(x, centers[i])``.
+    state_box : Box
+        The domain: the part of the data's state box that the centres span.
+    input_box : Box
+    method : str
+        How the model was fitted.
+    regularization : float
+    increment : bool
+        True if x itself is added to the sum for g0.
+    equilibrium : pair of ndarray, or None
+        The rest point that the model keeps exactly. A controller regulates to it by default.
+    validation : Validation or None
+        Held-out errors, from `fit_transitions`.
+    visited : ndarray, shape (P, n), or None
+        A thinned record of the states that `fit_transitions` saw.
+    """
+
+    kernel: Wendland
+    centers: Array
+    coefficients: Array
+    state_box: Box
+    input_box: Box
+    method: str
+    regularization: float
+    increment: bool = False
+    equilibrium: tuple[Array, Array] | None = None
+    validation: Validation | None = None
+    visited: Array | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"Surrogate(method={self.method!r}, {len(self.centers)} centres, {self.kernel}, "
+            f"state_box={self.state_box})"
+        )
+
+    def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
+        """Predict the next state: (n,) for one pair, (P, n) for batches (P, n) and (P, m).
+
+        Outside the domain the prediction is meaningless: every kernel fades to zero there.
+        """
+        states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
+        following = self._predict(states, inputs)
+        return following[0] if single else following
+
+    def affine_terms(self, x: ArrayLike) -> Array:
+        """Return ``[g0(x) | G(x)]``, shape (n, m + 1). A batch adds a leading axis."""
+        terms = self._interpolant(x)
+        terms[..., 0] += self._offset
+        if self.increment:
+            terms[..., 0] += np.reshape(x, terms.shape[:-1])
+        return terms
+
+    def jacobian(self, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
+        """Return the exact derivatives (n, n) in x and (n, m) in u. Batches add a leading axis."""
+        states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
+        A = np.einsum("pijk,pj->pik", self._interpolant.gradient(states), with_one(inputs))
+        A += self.increment * np.eye(self.state_box.dim)
+        B = self.affine_terms(states)[..., 1:]
+        return (A[0], B[0]) if single else (A, B)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to exactly this path, for `load_surrogate`; atomically."""
+        from ._file_format import _save
+
+        _save(self, path)
+
+    @property
+    def _offset(self) -> Array:
+        """A constant in the drift, which arises when a set point is moved to the origin."""
+        return np.zeros(self.state_box.dim)
+
+    @cached_property
+    def _interpolant(self) -> Interpolant:
+        return Interpolant(self.kernel, self.centers, self.coefficients)
+
+    def _predict(self, x: Array, u: Array) -> Array:
+        return np.einsum("pij,pj->pi", self.affine_terms(x), with_one(u))
+
+    def _expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+        """Return values (P, n) and the first and second derivatives in (x, u), for small P."""
+        (count, n), m = x.shape, u.shape[1]
+        scales = self.kernel._scales(n)
+        offsets = (x[:, None] - self.centers) / scales
+        point, center = np.nonzero(np.einsum("pdi,pdi->pd", offsets, offsets) < 1.0)
+        z = offsets[point, center]
+        r = np.sqrt(np.einsum("qi,qi->q", z, z))
+        phi, slope, bend = (profile(r) for profile in self.kernel._profiles)
+        z /= scales
+        curved = np.einsum("q,qi,qj->qij", bend / np.maximum(r, 1e-100), z, z)
+        curved[:, range(n), range(n)] += slope[:, None] / scales**2
+        features = np.hstack([phi[:, None], slope[:, None] * z, curved.reshape(-1, n * n)])
+        weights = self.coefficients[center].reshape(-1, n * (m + 1))
+        edges = np.searchsorted(point, np.arange(count + 1))
+        sums = np.array([weights[a:b].T @ features[a:b] for a, b in zip(edges, edges[1:])])
+        sums = sums.reshape(count, n, m + 1, -1)
+        at_input = np.einsum("pijf,pj->pif", sums, with_one(u))
+        second = np.zeros((count, n, n + m, n + m))
+        second[..., :n, :n] = at_input[..., n + 1 :].reshape(count, n, n, n)
+        second[..., n:, :n] = sums[:, :, 1:, 1 : n + 1]
+        second[..., :n, n:] = second[..., n:, :n].mT
+        A = at_input[..., 1 : n + 1] + self.increment * np.eye(n)
+        value = at_input[..., 0] + self.increment * x + self._offset
+        return value, np.dstack([A, sums[:, :, 1:, 0]]), second
+
+    @cached_property
+    def _rounding(self) -> Array:
+        """The size of the rounding error in each component of a prediction."""
+        largest_input = np.maximum(-self.input_box.lower, self.input_box.upper)
+        magnitudes = np.abs(self.coefficients) @ np.r_[1.0, largest_input]
+        probes = self.centers[:: max(1, len(self.centers) // 100)]
+        sums = Interpolant(self.kernel, self.centers, magnitudes)(probes)
+        states = np.abs(self.state_box.center) + self.state_box.half_widths
+        return np.finfo(float).eps * np.maximum(np.median(sums, axis=0), states)

@@ -1,0 +1,234 @@
+"""Fit a surrogate to samples that cannot be clustered. Theorem 2 does not cover this fit."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.checks import Array, as_count, as_number, read_only, require_type, with_one
+from .._support.memory import require_memory
+from ..data.transitions import Transitions
+from ..geometry.grids import _farthest_first
+from ..geometry.sets import Box, _require_bounded
+from ..interpolation.kernels import Wendland
+from .equilibria import _as_equilibrium, _impose, _require_plausible
+from .kernel_selection import _rms, _search_widths
+from .surrogate import Surrogate
+from .validation import Validation, prediction_errors
+
+_STRETCHES, _FOLDS = 20, 5  # the last fold is held out of every choice
+_SEARCH_SAMPLES = 20_000
+_CELLS = 40  # along each axis, in the record of where the data lie
+_WEIGHTS = 10.0 ** np.arange(-7.0, 2.5, 0.5)  # regularisation, relative to the kernel's peak
+
+
+def fit_transitions(
+    transitions: Transitions,
+    *,
+    centers: int | None = None,
+    kernel: Wendland | None = None,
+    regularization: float | None = None,
+    equilibrium: tuple[ArrayLike, ArrayLike] | None = None,
+    state_box: Box | None = None,
+    input_box: Box | None = None,
+    horizon: int = 10,
+) -> Surrogate:
+    """Fit ``x_next = x + g0(x) + G(x) u`` by least squares, with a penalty on the kernel norm.
+
+    The samples are cut into 20 stretches of time. Every fifth is set aside, and the settings are
+    chosen by cross-validation among the others. The errors on the stretches set aside become the
+    model's `validation`. The model that is returned is then fitted to all samples.
+
+    No error bound of the paper applies to this fit. A controller warns when it leaves the part of
+    the box that the samples cover.
+
+    Parameters
+    ----------
+    transitions : Transitions
+    centers : int, optional
+        How many of the sampled states become centres; they are picked farthest first.
+    kernel : Wendland, optional
+        The default has smoothness 2 and a support for each axis.
+    regularization : float, optional
+    equilibrium : pair (x, u), optional
+        As for `fit_surrogate`.
+    state_box, input_box : Box, optional
+        Default to the span of the samples.
+    horizon : int
+        The number of steps of the multi-step error.
+
+    Examples
+    --------
+    >>> x, u = Box(-1, 1).sample(300, seed=0), Box(-1, 1).sample(300, seed=1)
+    >>> model = fit_transitions(Transitions(x, u, np.sin(x) + x * u))
+    >>> model([0.5], [1.0]).round(3)
+    array([0.979])
+    """
+    require_type(transitions, "transitions", Transitions)
+    (count, n), m = transitions.x.shape, transitions.u.shape[1]
+    if count < (needed := max(2 * _STRETCHES, 5 * (n + m + 1))):
+        raise ValueError(
+            f"transitions must hold at least {needed} samples of {n} states and {m} inputs; found "
+            f"{count} (are the arrays transposed?)"
+        )
+    spans = [Box(*span) for span in transitions._span()]
+    _require_excitation(transitions)
+    boxes = (
+        spans[0] if state_box is None else state_box,
+        spans[1] if input_box is None else input_box,
+    )
+    _require_bounded(boxes[0], "state_box", n)
+    _require_bounded(boxes[1], "input_box", m)
+    rest = None if equilibrium is None else _as_equilibrium(equilibrium, *boxes)
+    horizon = as_count(horizon, "horizon")
+    if kernel is not None:
+        require_type(kernel, "kernel", Wendland)
+    if regularization is not None:
+        regularization = as_number(regularization, "regularization")
+
+    fold = np.arange(count) * _STRETCHES // count % _FOLDS
+    known, held_out = transitions[fold < _FOLDS - 1], transitions[fold == _FOLDS - 1]
+    basis, weight = _choose(known, fold[fold < _FOLDS - 1], spans, centers, kernel, regularization)
+    parts = basis.normal_equations(known), basis.normal_equations(held_out)
+
+    def solve(gram: Array, moments: Array) -> Surrogate:
+        coefficients = basis.coefficients(_ridge(gram, moments, np.array([weight]))[0])
+        fitted = basis.kernel, read_only(basis.centers), read_only(coefficients)
+        return Surrogate(*fitted, *boxes, "least_squares", weight, increment=True)
+
+    validation = Validation(
+        prediction_errors(solve(*parts[0]), held_out, horizon),
+        prediction_errors(_linear_model(known), held_out, horizon),
+        transitions.state_names,
+    )
+    model = solve(parts[0][0] + parts[1][0], parts[0][1] + parts[1][1])
+    if rest is not None:
+        _require_plausible(model, rest, validation.kernel.one_step)
+        model = _impose(model, rest)
+    visited = read_only(_thin(np.vstack([transitions.x, transitions.x_next]), spans[0]))
+    return dataclasses.replace(model, validation=validation, visited=visited)
+
+
+class _Basis:
+    """The kernels times (1, u), made orthonormal in the kernel's space.
+
+    The norm penalty is then a plain ridge, and wide kernels do not spoil the normal equations.
+    """
+
+    def __init__(self, kernel: Wendland, centers: Array, inputs: Box) -> None:
+        self.kernel, self.centers, self._inputs = kernel, centers, inputs
+        size = len(centers) * (inputs.dim + 1)
+        require_memory(
+            size * (12 * size + 4000), f"a fit with {len(centers):,} centres", "use fewer"
+        )
+        spectrum, modes = np.linalg.eigh(kernel(centers))
+        kept = spectrum > 1e-11 * spectrum[-1]
+        self._whiten = modes[:, kept] / np.sqrt(spectrum[kept])
+
+    def normal_equations(self, samples: Transitions) -> tuple[Array, Array]:
+        size = self._whiten.shape[1] * (self._inputs.dim + 1)
+        gram, moments = np.zeros((size, size)), np.zeros((size, samples.x.shape[1]))
+        for start in range(0, len(samples), 2000):
+            rows = slice(start, start + 2000)
+            features = self.kernel(samples.x[rows], self.centers) @ self._whiten
+            scaled = (samples.u[rows] - self._inputs.center) / self._inputs.half_widths
+            design = np.hstack([features, *(features * u[:, None] for u in scaled.T)])
+            gram += design.T @ design
+            moments += design.T @ (samples.x_next[rows] - samples.x[rows])
+        return gram, moments
+
+    def coefficients(self, solution: Array) -> Array:
+        blocks = self._whiten @ solution.reshape(self._inputs.dim + 1, self._whiten.shape[1], -1)
+        gain = np.moveaxis(blocks[1:], 0, -1) / self._inputs.half_widths
+        return np.dstack([blocks[0] - gain @ self._inputs.center, gain])
+
+
+def _ridge(gram: Array, moments: Array, weights: Array) -> Array:
+    """Return one solution for each weight."""
+    spectrum, modes = np.linalg.eigh(gram)
+    floor = np.finfo(float).eps * spectrum[-1]
+    return modes @ (modes.T @ moments / np.maximum(spectrum + weights[:, None], floor)[..., None])
+
+
+def _choose(
+    samples: Transitions,
+    fold: np.ndarray,
+    spans: list[Box],
+    centers: int | None,
+    kernel: Wendland | None,
+    regularization: float | None,
+) -> tuple[_Basis, float]:
+    stride = 1 + len(samples) // _SEARCH_SAMPLES
+    samples, fold, (states, inputs) = samples[::stride], fold[::stride], spans
+    folds = [samples[fold == i] for i in range(_FOLDS - 1)]
+    increments = samples.x_next - samples.x
+    spread = np.maximum(_rms(increments, axis=0), 1e-12 * states.half_widths)
+    distinct = np.unique(samples.x, axis=0)
+    most = min(100 * states.dim, 900 // (inputs.dim + 1), len(samples) // (inputs.dim + 1))
+    counts = sorted({max(2, most // 8), max(2, most // 3), most})
+    if centers is not None:
+        counts = [as_count(centers, "centers")]
+    scaled = (distinct - states.center) / states.half_widths
+    order = _farthest_first(
+        scaled, min(counts[-1], len(distinct)), int((scaled**2).sum(1).argmin())
+    )
+
+    @cache
+    def score(count: int, widths: tuple[float, ...]) -> tuple[float, _Basis, float]:
+        tried = kernel or Wendland(states.dim, 2, tuple(2 * states.half_widths * widths))
+        basis = _Basis(tried, distinct[order[:count]], inputs)
+        weights = tried.peak * _WEIGHTS if regularization is None else np.array([regularization])
+        parts = [basis.normal_equations(part) for part in folds]
+        gram, moments = (sum(arrays) for arrays in zip(*parts))
+        squares = np.tile((increments**2).sum(axis=0), (len(weights), 1))
+        for own_gram, own_moments in parts:
+            solutions = _ridge(gram - own_gram, moments - own_moments, weights)
+            squares += (solutions * (own_gram @ solutions - 2 * own_moments)).sum(axis=1)
+        errors = np.sqrt(np.maximum(squares / spread**2, 0).mean(axis=1) / len(samples))
+        return float(errors.min()), basis, float(weights[errors.argmin()])
+
+    def best_for(count: int) -> tuple[float, _Basis, float]:
+        if kernel is not None:
+            return score(count, ())
+        return score(count, _search_widths(lambda widths: score(count, widths)[0], states.dim))
+
+    best = best_for(counts[0])
+    for count in counts[1:]:
+        larger = best_for(count)
+        if larger[0] > 0.995 * best[0]:  # more centres must earn their cost
+            break
+        best = larger
+    return best[1], best[2]
+
+
+def _linear_model(samples: Transitions) -> Callable[[Array, Array], Array]:
+    both = np.hstack([samples.x, samples.u])
+    mean, scale = both.mean(axis=0), np.where(both.std(axis=0) > 0, both.std(axis=0), 1.0)
+
+    def design(x: Array, u: Array) -> Array:
+        return with_one((np.hstack([x, u]) - mean) / scale)
+
+    matrix = np.linalg.lstsq(design(samples.x, samples.u), samples.x_next)[0]
+    return lambda x, u: design(x, u) @ matrix
+
+
+def _require_excitation(samples: Transitions) -> None:
+    """Refuse an input that is a linear function of the states and the other inputs."""
+    both = np.hstack([samples.x, samples.u])
+    both = (both - both.mean(axis=0)) / np.maximum(both.std(axis=0), 1e-300)
+    for j, name in enumerate(samples.input_names, samples.x.shape[1]):
+        others = np.delete(both, j, axis=1)
+        if _rms(both[:, j] - others @ np.linalg.lstsq(others, both[:, j])[0]) < 1e-4:
+            raise ValueError(
+                f"the input {name} follows linearly from the states and the other inputs, as under "
+                "a fixed feedback, so its own effect cannot be identified; add an independent "
+                "signal to it"
+            )
+
+
+def _thin(points: Array, span: Box) -> Array:
+    """Keep one point in each occupied cell of a coarse grid."""
+    cells = np.floor((points - span.lower) / (2 * span.half_widths) * _CELLS).astype(int)
+    return points[np.unique(cells, axis=0, return_index=True)[1]]

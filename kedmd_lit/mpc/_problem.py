@@ -1,0 +1,176 @@
+"""The data of Algorithm 1's optimal control problem, checked once and shared by all solvers."""
+
+import copy
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.checks import Array, as_count, as_number, as_weight, require_type
+from ..geometry.sets import Box, Polytope, _require_bounded
+from ..models.surrogate import Surrogate
+from ..systems.system import System
+from ._setpoint import Model, SetPoint
+
+# Solvers stop at this error relative to the distance from the set point, not at an absolute one.
+TOLERANCE = 1e-8
+
+
+class Solution(NamedTuple):
+    inputs: Array
+    states: Array
+    value: float
+    solver: str
+
+    def shifted_inputs(self) -> Array:
+        return np.concatenate((self.inputs[1:], self.inputs[-1:]))
+
+
+class Problem:
+    """Minimise the sum of x'Qx + u'Ru over `horizon` steps of `model`.
+
+    Everything here, and so in every solver, is in deviations from the set point.
+    Row k of `lower`, `upper` and `offsets` constrains the predicted state k + 1:
+    ``lower[k] <= x <= upper[k]`` and ``normals @ x <= offsets[k]``.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        horizon: int,
+        Q: ArrayLike,
+        R: ArrayLike,
+        input_box: Box | None = None,
+        state_box: Box | Polytope | None = None,
+        margin: float = 0.0,
+        lipschitz: float | None = None,
+        equilibrium: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> None:
+        require_type(model, "model", Surrogate, System)
+        if isinstance(model, Surrogate):
+            model.kernel._require_smooth("optimal control")
+        self.horizon = as_count(horizon, "horizon")
+        self.n, self.m = model.state_box.dim, model.input_box.dim
+        self.Q, self.R = as_weight(Q, "Q", self.n), as_weight(R, "R", self.m)
+        self.input_box = model.input_box if input_box is None else input_box
+        _require_bounded(self.input_box, "input_box", self.m)
+        self.state_set = model.state_box if state_box is None else state_box
+        require_type(self.state_set, "state_box", Box, Polytope)
+        if self.state_set.dim != self.n:
+            raise ValueError(f"state_box must have dimension {self.n}; found {self.state_set.dim}")
+        self.given_model, self.given_inputs = model, self.input_box
+        self.setpoint = rest = SetPoint(model, self.input_box, equilibrium)
+        self.model = rest.shift_model(model)
+        self.state_set = rest.shift_set(self.state_set, rest.x)
+        self.input_box = rest.shift_set(self.input_box, rest.u)
+        growth = 1.0 if lipschitz is None else as_number(lipschitz, "lipschitz")
+        self.margins = np.full(self.horizon, as_number(margin, "margin"))
+        if margin:
+            with np.errstate(over="ignore"):
+                self.margins *= np.cumsum(growth ** np.arange(self.horizon))
+        self._tighten()
+
+        self.idle_inputs = np.zeros((self.horizon, self.m)).clip(
+            self.input_box.lower, self.input_box.upper
+        )
+        self.state_units, self.input_units = model.state_box.half_widths, self.input_box.half_widths
+        self.cost_unit = float(np.diag(self.Q) @ self.state_units**2) + float(
+            np.diag(self.R) @ self.input_units**2
+        )
+        self.least_scale = 10 * float((model._rounding / self.state_units).max()) / TOLERANCE
+
+        self.negligible = 1e3 * model._rounding
+
+    @cached_property
+    def drift(self) -> Array:
+        """Where the model takes the origin without input."""
+        return self.model._predict(np.zeros((1, self.n)), np.zeros((1, self.m)))[0]
+
+    @property
+    def at_rest(self) -> bool:
+        return bool((np.abs(self.drift) <= self.negligible).all())
+
+    def require_origin(self) -> None:
+        if not (self.faces[1] > 0).all() or self.idle_inputs.any():
+            raise ValueError(
+                "the set point must lie inside the state constraints, and its input in input_box"
+            )
+
+    def _tighten(self) -> None:
+        lower, upper = self.model.state_box.lower, self.model.state_box.upper
+        self.normals, offsets = np.zeros((0, self.n)), np.zeros(0)
+        if isinstance(self.state_set, Box):
+            lower = np.maximum(lower, self.state_set.lower)
+            upper = np.minimum(upper, self.state_set.upper)
+        else:
+            self.normals, offsets = self.state_set.A.copy(), self.state_set.b
+        if _is_empty(lower, upper, self.normals, offsets):
+            raise ValueError(
+                f"state_box has no interior inside the model's domain {self.given_model.state_box}"
+            )
+        self.bounding_box = Box(lower, upper)
+        axes = np.eye(self.n)
+        self.faces = np.vstack([axes, -axes, self.normals]), np.r_[upper, -lower, offsets]
+        margins = self.margins[:, None]
+        self.lower, self.upper = lower + margins, upper - margins
+        # The margin bounds the infinity norm, so a face moves in by the 1-norm of its normal.
+        self.offsets = offsets - margins * np.abs(self.normals).sum(axis=1)
+        if _is_empty(self.lower[-1], self.upper[-1], self.normals, self.offsets[-1]):
+            raise ValueError(
+                f"margin={self.margins[0]:g} empties the state constraints: by step "
+                f"{self.horizon} it has grown to {self.margins[-1]:.3g}. Use a more accurate "
+                "model, a shorter horizon or a larger state_box"
+            )
+
+    def with_horizon(self, horizon: int) -> "Problem":
+        """Return the same problem over another horizon; beyond this one the margin stays put."""
+        other, steps = copy.copy(self), np.minimum(np.arange(horizon), self.horizon - 1)
+        other.horizon = horizon
+        for name in ("margins", "lower", "upper", "offsets", "idle_inputs"):
+            setattr(other, name, getattr(self, name)[steps])
+        return other
+
+    def admits(self, x: Array) -> bool:
+        """Tell whether a state meets the constraints before any tightening."""
+        faces, limits = self.faces
+        return bool((faces @ x <= limits + 1e-12 * np.abs(limits)).all())
+
+    def require_matching(self, plant: Model) -> None:
+        found = (plant.state_box.dim, plant.input_box.dim)
+        if found != (self.n, self.m):
+            raise ValueError(
+                f"plant has (states, inputs) = {found}, but the controller's model has "
+                f"{(self.n, self.m)}"
+            )
+
+    def cost(self, states: Array, inputs: Array) -> float:
+        x = states[: len(inputs)]
+        return float(np.vdot(x @ self.Q, x) + np.vdot(inputs @ self.R, inputs))
+
+    def cold_guess(self, x: Array) -> tuple[Array, Array]:
+        """Guess one step of the model under the cheapest input, and no movement after it."""
+        inputs = self.idle_inputs
+        following = np.clip(self.model._predict(x[None], inputs[:1]), self.lower, self.upper)
+        return np.vstack([x, following]), inputs
+
+    def guess(self, x: Array, previous: Solution | None) -> tuple[Array, Array]:
+        """Return states and inputs to start from: the previous plan, one step on."""
+        if previous is None:
+            return self.cold_guess(x)
+        states = np.concatenate([x[None], previous.states[2:], previous.states[-1:]])
+        return states, previous.shifted_inputs()
+
+    def scale(self, states: Array) -> float:
+        """Return the size of a trajectory in box widths, but no less than rounding can resolve."""
+        return max(float(np.abs(states / self.state_units).max()), self.least_scale)
+
+
+def _is_empty(lower: Array, upper: Array, normals: Array, offsets: Array) -> bool:
+    if not (lower < upper).all():
+        return True
+    if not len(offsets):
+        return False
+    from scipy.optimize import linprog
+
+    return not linprog(np.zeros(len(lower)), normals, offsets, bounds=np.c_[lower, upper]).success

@@ -1,0 +1,103 @@
+"""Algorithm 1's optimal control problem, stated once, in Pyomo."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .._support.checks import Array
+from ..models.surrogate import Surrogate
+from ..systems.system import System
+from ._problem import Model, Problem
+
+Dynamics = Callable[[list[Any], list[Any]], Sequence[Any]]
+
+
+def build_model(problem: Problem, dynamics: Dynamics) -> pyo.ConcreteModel:
+    """State the problem; `dynamics(x, u)` gives the next state as Pyomo expressions."""
+    N, Q, R, inputs = problem.horizon, problem.Q, problem.R, problem.input_box
+    ocp = pyo.ConcreteModel("kEDMD-MPC")
+    ocp.stages = pyo.RangeSet(0, N - 1)
+    ocp.predicted = pyo.RangeSet(1, N)
+    ocp.states = pyo.RangeSet(0, problem.n - 1)
+    ocp.inputs = pyo.RangeSet(0, problem.m - 1)
+    ocp.faces = pyo.Set(initialize=range(len(problem.normals)))
+
+    ocp.measured = pyo.Param(ocp.states, mutable=True, initialize=0.0)
+    ocp.u = pyo.Var(
+        ocp.stages, ocp.inputs, bounds=lambda _, k, j: (inputs.lower[j], inputs.upper[j])
+    )
+    ocp.x = pyo.Var(
+        ocp.predicted,
+        ocp.states,
+        bounds=lambda _, k, i: (problem.lower[k - 1, i], problem.upper[k - 1, i]),
+    )
+    x = [[ocp.x[k, i] if k else ocp.measured[i] for i in ocp.states] for k in range(N + 1)]
+    u = [[ocp.u[k, j] for j in ocp.inputs] for k in ocp.stages]
+    following = [dynamics(x[k], u[k]) for k in ocp.stages]
+
+    @ocp.Objective()
+    def cost(_: Any) -> Any:
+        return sum(_quadratic(Q, x[k]) + _quadratic(R, u[k]) for k in ocp.stages)
+
+    @ocp.Constraint(ocp.stages, ocp.states)
+    def step(_: Any, k: int, i: int) -> Any:
+        return x[k + 1][i] == following[k][i]
+
+    @ocp.Constraint(ocp.predicted, ocp.faces)
+    def polytope(_: Any, k: int, face: int) -> Any:
+        return _dot(problem.normals[face], x[k]) <= problem.offsets[k - 1, face]
+
+    return ocp
+
+
+def written_out(model: Model) -> Dynamics:
+    """Return the dynamics as plain algebra, which any Pyomo solver can read."""
+    if isinstance(model, Surrogate):
+        return lambda x, u: _kernel_sums(model, x, u)
+    return lambda x, u: _trace(model, x, u)
+
+
+def set_start(ocp: pyo.ConcreteModel, states: Array, inputs: Array) -> None:
+    """Store the measured state, states[0], and an initial guess in the model."""
+    ocp.measured.store_values(dict(enumerate(states[0].tolist())))
+    for variables, values in ((ocp.x, states[1:]), (ocp.u, inputs)):
+        for variable, value in zip(variables.values(), values.ravel().tolist()):
+            variable.set_value(value, skip_validation=True)
+
+
+def _dot(weights: Array, terms: Sequence[Any]) -> Any:
+    return pyo.quicksum(w * term for w, term in zip(weights.tolist(), terms) if w)
+
+
+def _quadratic(matrix: Array, v: list[Any]) -> Any:
+    return sum(entry * _dot(row, v) for row, entry in zip(matrix, v))
+
+
+def _kernel_sums(model: Surrogate, x: list[Any], u: list[Any]) -> list[Any]:
+    phi, scales = model.kernel._profiles[0], model.kernel._scales(len(x)).tolist()
+    features = []
+    for center in model.centers.tolist():
+        # The shift keeps the root differentiable at a centre and moves phi by less than rounding.
+        r = pyo.sqrt(sum(((a - c) / s) ** 2 for a, c, s in zip(x, center, scales)) + 1e-20)
+        features.append(((1 - r + abs(1 - r)) / 2) ** phi.power * phi.polynomial(r))
+    return [
+        sum(_dot(model.coefficients[:, i, j], features) * v for j, v in enumerate([1, *u]))
+        + (x[i] if model.increment else 0)
+        + float(model._offset[i])
+        for i in range(len(x))
+    ]
+
+
+def _trace(plant: System, x: list[Any], u: list[Any]) -> list[Any]:
+    state, control = np.empty(len(x), dtype=object), np.empty(len(u), dtype=object)
+    state[:], control[:] = x, u
+    try:
+        following = plant.step(state, control)
+        return list(following) if np.iterable(following) else [following]
+    except Exception as error:
+        raise ValueError(
+            "this plant's step cannot be written as Pyomo expressions, because it uses more than "
+            "arithmetic on x and u; use solver='ipopt', which takes a black box"
+        ) from error

@@ -1,0 +1,1 @@
+"""Three ways to solve the one optimal control problem."""

@@ -1,0 +1,26 @@
+"""`solver="fast"`: SQP first, and Ipopt for what it cannot settle."""
+
+from functools import cached_property
+from typing import Any
+
+from ..._support.checks import Array
+from .._problem import Problem, Solution
+from ._sqp import SQP
+
+
+class Fast:
+    description = "SQP with DAQP; a step that does not converge goes to Ipopt in process"
+
+    def __init__(self, problem: Problem, ipopt_options: dict[str, Any]) -> None:
+        self._problem, self._options, self.sqp = problem, ipopt_options, SQP(problem)
+
+    @cached_property
+    def ipopt(self) -> Any:
+        from ._ipopt import InProcess
+
+        return InProcess(self._problem, self._options)
+
+    def solve(self, x: Array, previous: Solution | None) -> Solution:
+        inputs = previous.shifted_inputs() if previous else self._problem.idle_inputs
+        # Only Ipopt declares a problem infeasible, so every solver raises the same errors.
+        return self.sqp.solve(x, inputs) or self.ipopt.solve(x, previous)

@@ -1,0 +1,180 @@
+"""Roll a model out over the horizon, with the first and second derivatives of every step."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ..._support.checks import Array
+from ...models.surrogate import Surrogate
+from .._problem import Problem
+
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+
+
+class Rollout:
+    """Fills `states` (N + 1, n), `first` (N, n, n + m) and `second` (N, n, n + m, n + m).
+
+    A trial step may leave the domain. The model is then continued smoothly from the nearest
+    face, so that the constraints can pull the plan back.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        N, n, size = problem.horizon, problem.n, problem.n + problem.m
+        self.model = model = problem.model
+        self.states = np.zeros((N + 1, n))
+        self.first, self.second = np.zeros((N, n, size)), np.zeros((N, n, size, size))
+        self._limits = np.array([model.state_box.lower, model.state_box.upper])
+        self._kernel_data = _pack(model) if isinstance(model, Surrogate) else None
+
+    def advance(self, inputs: Array) -> None:
+        """Compute the states that follow from states[0]."""
+        if self._kernel_data:
+            _kernel_rollout(
+                inputs, self.states, self.first, self.second, self._limits, *self._kernel_data
+            )
+            return
+        model: Any = self.model
+        bounds = self._limits.T.tolist()
+        for x, u, following in zip(self.states, inputs, self.states[1:]):
+            if all(low <= entry <= high for entry, (low, high) in zip(x.tolist(), bounds)):
+                following[:] = model._advance(x, u)
+            else:
+                following[:] = model._expand(x[None], u[None])[0][0]
+
+    def differentiate(self, inputs: Array) -> None:
+        """Compute the derivatives along the states, unless they came with them."""
+        if not self._kernel_data:
+            _, self.first[:], self.second[:] = self.model._expand(self.states[:-1], inputs)
+
+
+def _pack(model: Surrogate) -> tuple[Array, ...]:
+    """Lay the model out with the centres along the last axis, sorted by their first coordinate."""
+    d, n = model.centers.shape
+    scales, order = model.kernel._scales(n), np.argsort(model.centers[:, 0], kind="stable")
+    centers = np.ascontiguousarray((model.centers[order] / scales).T)
+    weights = np.ascontiguousarray(model.coefficients[order].reshape(d, -1).T)
+    # Each row is a cubic, then a power of (1 - r).
+    profiles = np.zeros((3, 5))
+    for row, profile in zip(profiles, model.kernel._profiles):
+        row[: len(profile.coefficients)], row[4] = profile.coefficients, profile.power
+    linear = np.array([model._offset, np.full(n, float(model.increment))])
+    return centers, weights, scales, profiles, linear, np.zeros((7 + n + len(weights), d))
+
+
+@compiled
+def _kernel_rollout(
+    inputs: Array,
+    states: Array,
+    first: Array,
+    second: Array,
+    limits: Array,
+    centers: Array,
+    weights: Array,
+    scales: Array,
+    profiles: Array,
+    linear: Array,
+    work: Array,
+) -> None:
+    n, d = centers.shape
+    m = inputs.shape[1]
+    r, phi, slope, bend, gap, mixed, product = (
+        work[0], work[1], work[2], work[3], work[4], work[5], work[6],
+    )  # fmt: skip
+    z, w = work[7 : 7 + n], work[7 + n :]
+    near, point = np.empty(d + 1, np.uintp), np.empty(n)
+    for k in range(len(inputs)):
+        for a in range(n):
+            point[a] = min(max(states[k, a], limits[0, a]), limits[1, a]) / scales[a]
+        count = _gather(point, centers, weights, near, r, z, w)
+        _radial(count, profiles, r, gap, phi, slope, bend)
+        for i in range(n):
+            row = i * (m + 1)
+            for c in range(count):
+                mixed[c] = w[row, c]
+            for j in range(m):
+                gain, u = w[row + 1 + j], inputs[k, j]
+                for c in range(count):
+                    mixed[c] += u * gain[c]
+                    product[c] = gain[c] * slope[c]
+                first[k, i, n + j] = _dot(count, gain, phi)
+                for a in range(n):
+                    entry = _dot(count, product, z[a]) / scales[a]
+                    second[k, i, a, n + j] = second[k, i, n + j, a] = entry
+            value, isotropic = _dot(count, mixed, phi), _dot(count, mixed, slope)
+            for a in range(n):
+                along, total = z[a], 0.0
+                for c in range(count):
+                    total += mixed[c] * slope[c] * along[c]
+                    product[c] = mixed[c] * bend[c] * along[c]
+                first[k, i, a] = total / scales[a]
+                value += total * (states[k, a] / scales[a] - point[a])  # zero inside the domain
+                for b in range(a + 1):
+                    entry = _dot(count, product, z[b]) + (isotropic if a == b else 0.0)
+                    second[k, i, a, b] = second[k, i, b, a] = entry / (scales[a] * scales[b])
+            first[k, i, i] += linear[1, i]
+            states[k + 1, i] = value + linear[0, i] + linear[1, i] * states[k, i]
+
+
+@compiled
+def _gather(
+    point: Array, centers: Array, weights: Array, near: Any, r: Array, z: Array, w: Array
+) -> int:
+    """Collect the squared distances, offsets and weights of the centres within the support."""
+    start, stop = _bisect(centers[0], point[0] - 1.0), _bisect(centers[0], point[0] + 1.0)
+    for c in range(stop - start):
+        r[c] = 0.0
+    for a in range(len(point)):
+        strip, entry = centers[a, start:stop], point[a]
+        for c in range(len(strip)):
+            r[c] += (entry - strip[c]) ** 2
+    count = 0
+    for c in range(stop - start):  # no branch to mispredict
+        square = r[c]
+        near[count], r[count] = start + c, square
+        count += int(square < 1.0)
+    for a in range(len(point)):
+        for c in range(count):
+            z[a, c] = point[a] - centers[a, near[c]]
+    for row in range(len(weights)):
+        for c in range(count):
+            w[row, c] = weights[row, near[c]]
+    return count
+
+
+@compiled
+def _radial(
+    count: int, profiles: Array, r: Array, gap: Array, phi: Array, slope: Array, bend: Array
+) -> None:
+    """Evaluate phi, slope = phi' / r and bend = slope' / r, given the squares of r."""
+    for c in range(count):
+        r[c], gap[c] = np.sqrt(r[c]), 1.0
+    for _ in range(int(profiles[2, 4])):
+        for c in range(count):
+            gap[c] *= 1.0 - r[c]
+    for row, result in ((2, bend), (1, slope), (0, phi)):  # the power rises by one each time
+        p0, p1, p2, p3 = profiles[row, 0], profiles[row, 1], profiles[row, 2], profiles[row, 3]
+        for c in range(count):
+            result[c] = gap[c] * (p0 + r[c] * (p1 + r[c] * (p2 + r[c] * p3)))
+            gap[c] *= 1.0 - r[c]
+    for c in range(count):
+        bend[c] /= r[c] + 1e-100  # it multiplies z z', which vanishes like r^2
+
+
+@compiled
+def _bisect(ascending: Array, value: float) -> int:
+    # np.searchsorted does the same, but takes over a second to compile.
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
+
+
+@compiled
+def _dot(count: int, a: Array, b: Array) -> float:
+    total = 0.0
+    for c in range(count):
+        total += a[c] * b[c]
+    return total

@@ -1,0 +1,20 @@
+"""Whether a controller stabilises its plant: the bounds B_N, the index alpha_N, and the report.
+
+The chapters *Cost controllability* and *Practical asymptotic stability* derive it. Start reading
+at ``suboptimality.py``, and go on to ``hypotheses.py``.
+"""
+
+from .growth import GrowthBounds, growth_bounds
+from .hypotheses import stability_report
+from .level_sets import LevelSet
+from .report import ReportLine, StabilityReport
+from .suboptimality import (
+    least_horizon,
+    perturbed_growth_bounds,
+    suboptimality_index,
+    suboptimality_program,
+)
+
+__all__ = ["growth_bounds", "GrowthBounds", "perturbed_growth_bounds"]
+__all__ += ["suboptimality_index", "suboptimality_program", "least_horizon"]
+__all__ += ["LevelSet", "stability_report", "StabilityReport", "ReportLine"]

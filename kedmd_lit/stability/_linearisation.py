@@ -1,0 +1,46 @@
+"""What the linearisation at the set point decides."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._support.checks import Array
+from ..mpc._problem import Model, Problem
+
+
+def linearise(model: Model) -> tuple[Array, Array]:
+    return model.jacobian(np.zeros(model.state_box.dim), np.zeros(model.input_box.dim))
+
+
+def feedback_gain(A: Array, B: Array, P: Array, R: Array) -> Array:
+    """Return K such that u = -K x minimises u'Ru plus the cost x'Px of the next state."""
+    return np.asarray(np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), dtype=float)
+
+
+def riccati_matrices(problem: Problem) -> list[Array]:
+    """Return P_1 ... P_N with V_k(x) = x' P_k x near the origin."""
+    (A, B), Q, R = linearise(problem.model), problem.Q, problem.R
+    matrices = [Q]
+    for _ in range(problem.horizon - 1):
+        P = matrices[-1]
+        gain = feedback_gain(A, B, P, R)
+        closed = A - B @ gain
+        matrices.append(Q + gain.T @ R @ gain + closed.T @ P @ closed)
+    return matrices
+
+
+def limit_ratios(problem: Problem) -> tuple[Array, Array]:
+    """Return the largest x' P_k x / x' Q x for each k, and the directions that attain them."""
+    pairs = [eigh(P, problem.Q) for P in riccati_matrices(problem)]
+    return np.array([values[-1] for values, _ in pairs]), np.array([v[:, -1] for _, v in pairs])
+
+
+def stuck_mode(model: Model) -> float | None:
+    """Return the modulus of a mode that neither decays nor feels the input (Hautus's test)."""
+    A, B = linearise(model)
+    units = model.state_box.half_widths[:, None]
+    A, B = A * units.T / units, B * model.input_box.half_widths / units
+    for mode in np.linalg.eigvals(A):
+        pencil = np.hstack([A - mode * np.eye(len(A)), B])
+        if abs(mode) > 1 - 1e-8 and np.linalg.svd(pencil, compute_uv=False)[-1] < 1e-7:
+            return float(abs(mode))
+    return None

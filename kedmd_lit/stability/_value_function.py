@@ -1,0 +1,98 @@
+"""The optimal value V_N as a function of the state."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._support.checks import Array
+from ..errors import SolverError
+from ..mpc._problem import Problem, Solution
+from ..mpc.solvers._fast import Fast
+from ._linearisation import feedback_gain, linearise, riccati_matrices
+
+
+class ValueFunction:
+    """Every solve starts cold, so a value does not depend on what was asked before."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._solver = problem, Fast(problem, {})
+
+    def plan(self, x: Array, *, quick: bool = False) -> Solution | None:
+        """Return None if no plan is found. `quick` skips Ipopt's slow second opinion."""
+        if not self.problem.admits(x):
+            return None
+        sqp = self._solver.sqp
+        plan = sqp.solve(x, self.problem.idle_inputs) or sqp.solve(x, self._guided_inputs(x))
+        if plan or (quick and self._sqp_copes):
+            return plan
+        try:
+            return self._solver.ipopt.solve(x, None)
+        except SolverError:
+            return None
+
+    @cached_property
+    def _sqp_copes(self) -> bool:
+        """On a strongly unstable model SQP fails even at the origin, and failure says nothing."""
+        return (
+            self._solver.sqp.solve(np.zeros(self.problem.n), self.problem.idle_inputs) is not None
+        )
+
+    @cached_property
+    def _gain(self) -> Array:
+        (A, B), P = linearise(self.problem.model), riccati_matrices(self.problem)[-1]
+        return feedback_gain(A, B, P, self.problem.R)
+
+    def _guided_inputs(self, x: Array) -> Array:
+        """Guess by saturated linear feedback, for models that run away without input."""
+        problem, inputs = self.problem, []
+        for lower, upper in zip(problem.lower, problem.upper):
+            inputs.append(
+                np.clip(-self._gain @ x, problem.input_box.lower, problem.input_box.upper)
+            )
+            x = np.clip(problem.model._predict(x[None], inputs[-1][None])[0], lower, upper)
+        return np.array(inputs)
+
+    def __call__(self, x: Array, *, quick: bool = False) -> float:
+        plan = self.plan(x, quick=quick)
+        return np.inf if plan is None else plan.value
+
+    @cached_property
+    def shape(self) -> Array:
+        """The matrix that takes the unit ball to a small level set, up to its size."""
+        weights, axes = np.linalg.eigh(riccati_matrices(self.problem)[-1])
+        return axes / np.sqrt(np.maximum(weights, 1e-14 * weights[-1]))
+
+    def directions(self, count: int, rng: np.random.Generator) -> Array:
+        """Return random rays, spread evenly over a small level set, and both ways of each axis."""
+        n = self.problem.n
+        rays = np.vstack([np.eye(n), -np.eye(n), rng.standard_normal((count, n))])
+        return rays / np.linalg.norm(rays, axis=1, keepdims=True) @ self.shape.T
+
+    def wall(self, direction: Array) -> Array:
+        """Return where a ray from the origin leaves the state constraints."""
+        faces, limits = self.problem.faces
+        speeds = faces @ direction
+        return direction * (limits[speeds > 0] / speeds[speeds > 0]).min()
+
+    def boundary(self, direction: Array, level: float, accuracy: float = 1e-3) -> Array:
+        """Return the point of a ray, just inside, at which V reaches `level` or the plans end."""
+        end = self.wall(direction)
+        low, high, t = 0.0, np.inf, 1.0
+        if level < np.inf:
+            t = min(1.0, np.sqrt(level) / np.linalg.norm(np.linalg.solve(self.shape, end)))
+        for attempt in range(40):
+            value = self(t * end, quick=True)
+            if value <= level and value < np.inf:
+                low = t
+                if t == 1.0 or value >= (1 - 2 * accuracy) * level:
+                    break
+            else:
+                high = t
+            if low >= (1 - accuracy) * high:
+                break
+            # V is nearly quadratic along a ray; bisect where that guess does not serve.
+            guess = t * np.sqrt((1 - accuracy) * level / value) if 0 < value < np.inf else 0.0
+            if not (attempt < 6 and low < guess < high):
+                guess = (low + high) / 2 if high < np.inf else 2 * t
+            t = min(guess, 1.0)
+        return low * end
