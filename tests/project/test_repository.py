@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 
 import kedmd_lit as kl
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
@@ -60,7 +60,7 @@ def test_a_changed_result_in_a_chapter_fails_the_tests(tmp_path):
 
 
 def test_the_map_of_the_paper_names_code_and_tests_that_exist():
-    tests = "".join(path.read_text() for path in ROOT.glob("tests/*.py"))
+    tests = "".join(path.read_text() for path in ROOT.glob("tests/**/*.py"))
     names = re.findall(r"\| `([\w.]+)`", (ROOT / "book/paper-map.md").read_text())
     assert len(names) > 50
     for name in names:

@@ -5,7 +5,7 @@ import pytest
 
 import kedmd_lit as kl
 
-STORED = Path(__file__).parent / "data" / "surrogate-v1.npz"
+STORED = Path(__file__).with_name("surrogate-v1.npz")
 
 
 @pytest.mark.parametrize("stored", [False, True])
