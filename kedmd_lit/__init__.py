@@ -4,18 +4,8 @@ Each folder is one part of the method. Its ``__all__`` is public; whatever else 
 imports is there for the other folders, and may change.
 """
 
-from . import (
-    _aliases,
-    bounds,
-    data,
-    geometry,
-    interpolation,
-    ipopt,
-    models,
-    mpc,
-    stability,
-    systems,
-)
+from . import bounds, data, geometry, interpolation, ipopt, models, mpc, stability, systems
+from ._aliases import install as _install_aliases
 from .bounds import *
 from .data import *
 from .errors import CoverageWarning, InfeasibleError, SolverError
@@ -39,4 +29,4 @@ __all__ += mpc.__all__
 __all__ += bounds.__all__
 __all__ += stability.__all__
 
-_aliases.install(globals())
+_install_aliases(globals())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from . import __version__
 from .errors import SolverError
-from .mpc.controller import _SOLVERS
+from .mpc import SOLVERS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the four files")
     add("--steps", type=_at_least(1), default=800, help="length of each run (default 800)")
     add("--seed", type=_at_least(0), default=0, help="seed of the samples (default 0)")
-    add("--solver", choices=_SOLVERS, help="default: ipopt, in this process")
+    add("--solver", choices=SOLVERS, help="default: ipopt, in this process")
     add("--executable", metavar="PATH", help="run this Ipopt program")
     given = parser.parse_args(arguments)
 

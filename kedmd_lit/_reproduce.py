@@ -8,15 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from . import plots
-from ._support.checks import Array
-from .data.clusters import sample_clusters
-from .geometry.grids import chebyshev_grid
-from .interpolation.kernels import Wendland
-from .models.cluster_fit import fit_surrogate
-from .models.surrogate import Surrogate
-from .mpc.closed_loop import simulate
-from .mpc.controller import MPC
-from .systems.system import System, van_der_pol
+from ._support import Array
+from .data import sample_clusters
+from .geometry import chebyshev_grid
+from .interpolation import Wendland
+from .models import Surrogate, fit_surrogate
+from .mpc import MPC, simulate
+from .systems import System, van_der_pol
 
 _FIGURES = {"figure1": (10, (21, 41)), "figure2": (20, (21,))}
 
@@ -65,7 +63,7 @@ def _write(stem: Path, curves: dict[str, Array], title: str) -> None:
     ax = plots.panels(height=4.2)
     plots.error_curves(ax, {_typeset(label): curve for label, curve in curves.items()})
     ax.set(title=title, ylabel=r"$\|x(t)\|$")
-    plots._legend(ax, columns=3)
+    plots.legend(ax, columns=3)
     ax.figure.savefig(stem.with_suffix(".png"), dpi=130)
     plt.close(ax.figure)
 

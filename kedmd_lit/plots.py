@@ -13,11 +13,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
-from ._support.checks import Array
-from ._support.progress import in_live_notebook
-from .data.grouping import Grouping
-from .geometry.grids import uniform_grid
-from .geometry.sets import Box, _require_bounded
+from ._support import Array, in_live_notebook
+from .data import Grouping
+from .geometry import Box, require_bounded, uniform_grid
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -40,8 +38,8 @@ def panels(count: int = 1, *, height: float = 3.4, **options: Any) -> Any:
 
 
 def finish(ax: Axes, columns: int = 3) -> None:
-    """Put one legend for all panels below the figure that holds `ax`, and show the figure."""
-    _legend(ax, columns)
+    """Add the `legend` to the figure that holds `ax`, and show the figure."""
+    legend(ax, columns)
     plt.show()
 
 
@@ -65,7 +63,8 @@ def sliders(draw: Callable[..., None], **choices: Sequence[float]) -> None:
     ipywidgets.interact(draw, **controls)
 
 
-def _legend(ax: Axes, columns: int) -> None:
+def legend(ax: Axes, columns: int = 3) -> None:
+    """Put one legend for all panels below the figure that holds `ax`."""
     entries: dict[str, Any] = {}
     for panel in ax.figure.axes:
         for handle, label in zip(*panel.get_legend_handles_labels()):
@@ -112,7 +111,7 @@ def convergence(
 
 def outline(ax: Axes, box: Box, label: str | None = None, **style: Any) -> None:
     """Draw the boundary of a box in the plane, and name the axes."""
-    _require_bounded(box, "box", 2)
+    require_bounded(box, "box", 2)
     style = {"fill": False, "edgecolor": "0.3", "linewidth": 1.0, **style}
     ax.add_patch(Rectangle(tuple(box.lower), *(2 * box.half_widths), label=label, **style))
     ax.autoscale_view()
@@ -126,7 +125,7 @@ def heat_map(
 
     Returns the image, for a colour bar.
     """
-    _require_bounded(box, "box", 2)
+    require_bounded(box, "box", 2)
     values = np.reshape(function(uniform_grid(box, 161)), (161, 161)).T
     extent = (box.lower[0], box.upper[0], box.lower[1], box.upper[1])
     ax.set(xlabel="$x_1$", ylabel="$x_2$")

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from ._support.progress import with_progress
+from ._support import with_progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

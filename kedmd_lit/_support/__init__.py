@@ -1,1 +1,5 @@
-"""Argument checks, the memory guard and progress bars. They know nothing of the subject."""
+"""Argument checks and small array helpers, the memory guard, and progress bars."""
+
+from .checks import *
+from .memory import require_memory
+from .progress import in_live_notebook, with_progress

@@ -1,5 +1,6 @@
 """Turn what users pass into arrays, or say exactly what is wrong with it."""
 
+import math
 from numbers import Real
 from typing import Any
 
@@ -137,3 +138,28 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 def show(vector: ArrayLike, digits: int = 6) -> str:
     return "(" + ", ".join(f"{entry:.{digits}g}" for entry in np.ravel(vector)) + ")"
+
+
+def one_or_many(rows: NDArray[Any], x: ArrayLike) -> Any:
+    """Return the one result for a single point x, and all `rows` for a batch."""
+    if len(rows) > 1 or np.ndim(x) > 1:
+        return rows
+    return rows[0] if rows.ndim > 1 else rows.item()
+
+
+def freeze(instance: object, **fields: Any) -> None:
+    """Set the fields of a frozen dataclass from its constructor; arrays become read-only."""
+    for name, value in fields.items():
+        vars(instance)[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+
+def rms(values: Array, axis: int | None = None) -> Array:
+    return np.sqrt(np.mean(values**2, axis=axis))
+
+
+def round_up(radius: float) -> float:
+    """Keep one digit, upwards, so that a printed radius never promises more than was found."""
+    if not 0 < radius < math.inf:
+        return radius
+    unit = 10.0 ** math.floor(math.log10(radius))
+    return math.ceil(radius / unit) * unit

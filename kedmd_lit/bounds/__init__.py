@@ -3,6 +3,7 @@
 The chapter *Kernel EDMD for control* derives it. Start reading at ``theorem_constants.py``.
 """
 
+from ._sampled_error import sampled_errors
 from .proved_error import ErrorBound, certify_error
 from .theorem_constants import ClusterConstants, cluster_constants, estimate_lipschitz
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._support.checks import Array
-from ..geometry.sets import Box
-from ..mpc._problem import Model, Problem
+from .._support import Array
+from ..geometry import Box
+from ..mpc import Model, Problem
 
 
 def sampled_errors(

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from .._support.checks import Array, as_array, as_count, as_number, require_type, show, with_one
-from ..geometry._cells import halve
-from ..geometry.sets import Box, _require_bounded
-from ..interpolation.interpolants import _blocks
-from ..models.surrogate import Surrogate
-from ..systems.system import System
+from .._support import Array, as_array, as_count, as_number, require_type, show, with_one
+from ..geometry import Box, halve, require_bounded
+from ..interpolation import nonzero_blocks, require_smooth
+from ..models import Surrogate
+from ..systems import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,7 @@ def certify_error(
     """
     require_type(plant, "plant", System)
     require_type(model, "model", Surrogate)
-    model.kernel._require_smooth("a proved error bound")
+    require_smooth(model.kernel.smoothness, "a proved error bound")
     n = model.state_box.dim
     box = model.state_box if box is None else box
     input_box = model.input_box if input_box is None else input_box
@@ -97,7 +96,7 @@ def certify_error(
         ("box", box, model.state_box),
         ("input_box", input_box, model.input_box),
     ):
-        _require_bounded(given, name, own.dim)
+        require_bounded(given, name, own.dim)
     if first_derivative is None and second_derivative is None:
         raise ValueError("give first_derivative or second_derivative: samples alone prove nothing")
     slopes = _as_bounds(first_derivative, "first_derivative", n)
@@ -130,7 +129,7 @@ def certify_error(
             upper = max(upper, float(ceilings.max()))
             return ErrorBound(upper, attained, *worst, box, input_box, cells, not undecided.any())
         upper = max(upper, float(ceilings[~undecided].max(initial=0.0)))
-        axis = int((half_widths / model.kernel._scales(n)).argmax())
+        axis = int((half_widths / model.kernel.supports(n)).argmax())
         middles, half_widths = halve(middles[undecided], half_widths, axis)
 
 
@@ -163,16 +162,17 @@ def _model_slack(model: Surrogate, weights: Array, middles: Array, half_widths: 
     That is sum_a h_a^2 / 2 times the supremum of the second derivative along axis a, which is at
     most its value at the midpoint plus the cell's radius times a bound on the third derivatives.
     """
-    kernel, scales = model.kernel, model.kernel._scales(len(half_widths))
-    _, slope, bend = kernel._profiles
+    kernel, scales = model.kernel, model.kernel.supports(len(half_widths))
+    _, slope, bend = kernel.profiles
     halves, columns = half_widths / scales, weights.reshape(len(weights), -1)
     radius = float(np.linalg.norm(halves))
     # The second derivative is slope(r) + r bend(r) cos^2; differentiate along r and across it.
     third = 3 * bend.largest() + bend.derivative().largest()
     curvature = np.zeros((len(halves), len(middles), columns.shape[1]))
     mass = np.zeros_like(curvature[0])
-    for rows, near in _blocks(kernel, middles, model.centers, reach=1 + radius):
-        x, z = middles[rows] / scales, model.centers[near] / scales
+    points, centers = middles / scales, model.centers / scales
+    for rows, near in nonzero_blocks(points, centers, reach=1 + radius):
+        x, z = points[rows], centers[near]
         r = cdist(x, z)
         mass[rows] += (r < 1 + radius) @ np.abs(columns[near])
         isotropic, radial = slope(r), bend(r) / np.maximum(r, 1e-100)

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from .._support.checks import require_type, with_one
-from .._support.memory import require_memory
-from ..data.clusters import ClusterData, regress_clusters
-from ..geometry.sets import Box, _require_bounded
-from ..interpolation.interpolants import _factorize
-from ..interpolation.kernels import Wendland
-from ..models.surrogate import Surrogate
-from ..systems.system import System
+from .._support import require_memory, require_type, with_one
+from ..data import ClusterData, regress_clusters
+from ..geometry import Box, require_bounded
+from ..interpolation import KernelCholesky, Wendland
+from ..models import Surrogate
+from ..systems import System
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ def cluster_constants(data: ClusterData, kernel: Wendland) -> ClusterConstants:
     regress_clusters(data)  # names any cluster that has no pseudoinverse of full rank
     d = len(data.centers)
     require_memory(5 * d**2, f"the inverse kernel matrix of {d:,} centres", "use fewer centres")
-    inverse = _factorize(kernel, data.centers, 0.0).solve(np.eye(d))
+    inverse = KernelCholesky(kernel, data.centers, 0.0).solve(np.eye(d))
     inverse_norm = float(eigvalsh(inverse, subset_by_index=[d - 1, d - 1])[0])
 
     regressors = with_one(data.u)
@@ -93,7 +91,7 @@ def estimate_lipschitz(
     """
     require_type(model, "model", Surrogate, System)
     box = model.state_box if box is None else box
-    _require_bounded(box, "box", model.state_box.dim)
+    require_bounded(box, "box", model.state_box.dim)
     if norm not in (1, 2, np.inf):
         raise ValueError(f"norm must be 1, 2 or numpy.inf; found {norm!r}")
     x = np.vstack([box.corners(), box.sample(samples, seed)])

@@ -4,6 +4,8 @@ The chapters *Kernel EDMD for control* and *Your own data* derive it. Start read
 ``clusters.py``.
 """
 
+from ._checks import spanned_boxes
+from ._least_squares import least_squares_by_cluster
 from .clusters import ClusterData, regress_clusters, sample_clusters
 from .grouping import Grouping, group_samples
 from .logs import read_log

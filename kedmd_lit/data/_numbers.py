@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support import Array
 from ._table import Table
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?"}

@@ -5,24 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import (
+from .._support import (
     Array,
     Indices,
     as_count,
     as_number,
     as_rows,
     as_vector,
-    read_only,
-    require_distinct,
+    freeze,
+    require_memory,
     require_type,
     show,
     with_one,
 )
-from .._support.memory import require_memory
-from ..geometry.sets import Box, _require_bounded
-from ..systems.system import System
-
-_RANK_TOLERANCE = 1e-8
+from ..geometry import Box, require_bounded
+from ..systems import System
+from ._checks import as_centers
+from ._least_squares import least_squares_by_cluster
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -56,9 +55,9 @@ class ClusterData:
         state_box: Box,
         input_box: Box,
     ) -> None:
-        _require_bounded(state_box, "state_box")
-        _require_bounded(input_box, "input_box")
-        points, labels = _as_centers(centers, state_box), as_vector(cluster, "cluster")
+        require_bounded(state_box, "state_box")
+        require_bounded(input_box, "input_box")
+        points, labels = as_centers(centers, state_box), as_vector(cluster, "cluster")
         if not np.isin(labels, np.arange(len(points))).all():
             raise ValueError(f"cluster must hold row numbers of centers, 0 to {len(points) - 1}")
         samples = {
@@ -70,10 +69,7 @@ class ClusterData:
         lengths = {name: len(array) for name, array in samples.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"every array needs one row a sample; found the lengths {lengths}")
-        for name, array in {"centers": points, **samples}.items():
-            object.__setattr__(self, name, read_only(array))
-        object.__setattr__(self, "state_box", state_box)
-        object.__setattr__(self, "input_box", input_box)
+        freeze(self, centers=points, **samples, state_box=state_box, input_box=input_box)
 
     @property
     def radius(self) -> float:
@@ -106,7 +102,7 @@ def sample_clusters(
     """
     require_type(plant, "plant", System)
     box, inputs = plant.state_box, plant.input_box
-    points = _as_centers(centers, box)
+    points = as_centers(centers, box)
     radius, samples = as_number(radius, "radius"), as_count(samples, "samples", inputs.dim + 1)
     total = len(points) * samples
     require_memory(total * 8 * (box.dim + inputs.dim), f"{total:,} samples", "draw fewer")
@@ -156,7 +152,9 @@ def regress_clusters(
     box = data.input_box
     # Inputs are scaled to [-1, 1] so that the rank test does not depend on their units.
     regressors = with_one((data.u - box.center) / box.half_widths)
-    fitted, solved = _least_squares(regressors, data.x_next, data.cluster, len(data.centers))
+    fitted, solved = least_squares_by_cluster(
+        regressors, data.x_next, data.cluster, len(data.centers)
+    )
     if not solved.all():
         i = int(solved.argmin())
         raise ValueError(
@@ -192,7 +190,7 @@ def _add_local_terms(data: ClusterData, regressors: Array, fitted: Array) -> tup
     share = np.zeros(d, dtype=np.intp)
     for count in (n, n * size):
         design = np.c_[regressors, slopes[:, :count]]
-        richer, solved = _least_squares(design, data.x_next, data.cluster, d)
+        richer, solved = least_squares_by_cluster(design, data.x_next, data.cluster, d)
         fitted[solved], share[solved] = richer[solved, :, :size], count
     blurred = np.bincount(data.cluster, np.abs(offsets).sum(axis=1), d) > 0
     if (lacking := np.flatnonzero(blurred & (share == 0))).size:
@@ -201,35 +199,3 @@ def _add_local_terms(data: ClusterData, regressors: Array, fitted: Array) -> tup
             f"cluster {lacking[0]} (centre {show(data.centers[lacking[0]])}) falls short"
         )
     return slopes, share
-
-
-def _least_squares(
-    regressors: Array,
-    targets: Array,
-    cluster: Indices,
-    count: int,
-    tolerance: float = _RANK_TOLERANCE,
-) -> tuple[Array, np.ndarray]:
-    """Solve one problem a cluster, those of equal size at once; flag the ones of full rank."""
-    unknowns = regressors.shape[1]
-    fitted, solved = np.zeros((count, targets.shape[1], unknowns)), np.zeros(count, dtype=bool)
-    sizes, order = np.bincount(cluster, minlength=count), np.argsort(cluster, kind="stable")
-    starts = np.cumsum(sizes) - sizes
-    for size in np.unique(sizes[sizes >= unknowns]):
-        which = np.flatnonzero(sizes == size)
-        rows = order[starts[which, None] + np.arange(size)]
-        left, singular, right = np.linalg.svd(regressors[rows], full_matrices=False)
-        solved[which] = singular[:, -1] > tolerance * singular[:, 0]
-        singular[~solved[which]] = np.inf
-        fitted[which] = (targets[rows].mT @ left / singular[:, None]) @ right
-    return fitted, solved
-
-
-def _as_centers(centers: ArrayLike, box: Box) -> Array:
-    points = as_rows(centers, "centers", box.dim)
-    require_distinct(points)
-    inside = box.contains(points)
-    if not inside.all():
-        i = inside.argmin()
-        raise ValueError(f"centers must lie in {box}; row {i} is {show(points[i])}")
-    return points

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support.checks import Array, Indices, as_count, as_number, as_rows, require_type, with_one
-from ..geometry.distances import fill_distance
-from ..geometry.sets import Box, _require_bounded
-from .clusters import ClusterData, _as_centers, _least_squares
+from .._support import Array, Indices, as_count, as_number, as_rows, require_type, with_one
+from ..geometry import Box, fill_distance, require_bounded
+from ._checks import as_centers, spanned_boxes
+from ._least_squares import least_squares_by_cluster
+from .clusters import ClusterData
 from .transitions import Transitions
 
 _LEAST_EXCITATION = 1e-3  # inputs that vary less, in half-widths of their box, only amplify noise
@@ -99,15 +100,15 @@ def group_samples(
     array([1])
     """
     require_type(transitions, "transitions", Transitions)
-    x, u, (states, inputs) = transitions.x, transitions.u, transitions._span()
+    x, u, (states, inputs) = transitions.x, transitions.u, spanned_boxes(transitions)
     points = as_rows(centers, "centers", x.shape[1])
     if state_box is None:
-        spanned = np.vstack([states, points])
+        spanned = np.vstack([states.lower, states.upper, points])
         state_box = Box(spanned.min(axis=0), spanned.max(axis=0))
-    input_box = Box(*inputs) if input_box is None else input_box
-    _require_bounded(state_box, "state_box", x.shape[1])
-    _require_bounded(input_box, "input_box", u.shape[1])
-    points, d, m = _as_centers(points, state_box), len(points), u.shape[1]
+    input_box = inputs if input_box is None else input_box
+    require_bounded(state_box, "state_box", x.shape[1])
+    require_bounded(input_box, "input_box", u.shape[1])
+    points, d, m = as_centers(points, state_box), len(points), u.shape[1]
     least = as_count(m + 1 if min_samples is None else min_samples, "min_samples", m + 1)
 
     distances, nearest = map(np.asarray, KDTree(points).query(x))
@@ -116,7 +117,9 @@ def group_samples(
     )
     counts = np.bincount(nearest[kept], minlength=d)
     regressors = with_one((u - input_box.center) / input_box.half_widths)
-    _, excited = _least_squares(regressors[kept], x[kept], nearest[kept], d, _LEAST_EXCITATION)
+    _, excited = least_squares_by_cluster(
+        regressors[kept], x[kept], nearest[kept], d, _LEAST_EXCITATION
+    )
     usable = excited & (counts >= least)
     data, achieved, h = None, 0.0, np.inf
     if usable.any():

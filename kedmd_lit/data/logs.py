@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support import Array
+from ._checks import require_varying_inputs
 from ._numbers import MISSING, decimal_mark, holds_timestamps, read_numbers, read_timestamps
 from ._table import Table
 from .transitions import Transitions
@@ -86,7 +87,7 @@ def read_log(
         raise ValueError(f"{path} has no two consecutive complete rows in one episode")
     transitions = Transitions(x[:-1][linked], u[:-1][linked], x[1:][linked], states, inputs)
     if require_excitation:
-        transitions._require_varying_inputs()
+        require_varying_inputs(transitions)
     return transitions
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_rows, read_only
+from .._support import Array, as_rows, freeze
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -46,19 +46,9 @@ class Transitions:
                 f"x, u and x_next need one row a sample, and x_next the shape of x; found {shapes} "
                 "(is one transposed?)"
             )
-        for name, array in arrays.items():
-            object.__setattr__(self, name, read_only(array))
-        for field, given, letter in (
-            ("state_names", state_names, "x"),
-            ("input_names", input_names, "u"),
-        ):
-            count = shapes[letter][1]
-            names = (
-                tuple(f"{letter}{i + 1}" for i in range(count)) if given is None else tuple(given)
-            )
-            if len(names) != count:
-                raise ValueError(f"{field} must hold {count} names; found {len(names)}")
-            object.__setattr__(self, field, names)
+        states = _as_names(state_names, "state_names", "x", shapes["x"][1])
+        inputs = _as_names(input_names, "input_names", "u", shapes["u"][1])
+        freeze(self, **arrays, state_names=states, input_names=inputs)
 
     @classmethod
     def from_trajectories(
@@ -105,20 +95,9 @@ class Transitions:
         names = f"states {', '.join(self.state_names)}; inputs {', '.join(self.input_names)}"
         return f"Transitions({len(self):,} samples; {names})"
 
-    def _require_varying_inputs(self) -> None:
-        for name, column in zip(self.input_names, self.u.T):
-            if not np.ptp(column):
-                raise ValueError(
-                    f"the input {name} never varies (it is always {column[0]:g}), so its effect "
-                    "cannot be told from the drift; leave it out, or log an experiment in which "
-                    "it changes"
-                )
 
-    def _span(self) -> tuple[Array, Array]:
-        """Return the least and largest values, as rows, of the states and of the inputs."""
-        self._require_varying_inputs()
-        states = np.vstack([self.x, self.x_next])
-        for name, column in zip(self.state_names, states.T):
-            if not np.ptp(column):
-                raise ValueError(f"the state {name} never varies (it is always {column[0]:g})")
-        return np.array([states.min(0), states.max(0)]), np.array([self.u.min(0), self.u.max(0)])
+def _as_names(given: Sequence[str] | None, field: str, letter: str, count: int) -> tuple[str, ...]:
+    names = tuple(f"{letter}{i + 1}" for i in range(count)) if given is None else tuple(given)
+    if len(names) != count:
+        raise ValueError(f"{field} must hold {count} names; found {len(names)}")
+    return names

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support.checks import Array, as_number, as_rows
-from ._cells import halve
-from .sets import Ball, Box, _require_bounded
+from .._support import Array, as_number, as_rows
+from ._checks import require_bounded
+from ._refinement import halve
+from .sets import Ball, Box
 
 
 def fill_distance(points: ArrayLike, box: Box, *, tolerance: float = 1e-8) -> float:
@@ -39,7 +40,7 @@ def largest_empty_ball(points: ArrayLike, box: Box, *, tolerance: float = 1e-8) 
 
     Its radius is the fill distance. The arguments are those of `fill_distance`.
     """
-    _require_bounded(box, "box")
+    require_bounded(box, "box")
     sites = np.unique(as_rows(points, "points", box.dim), axis=0)
     tolerance = as_number(tolerance, "tolerance", positive=True) * min(1, box.half_widths.max())
     tree, axes = KDTree(sites), [np.unique(column) for column in sites.T]

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from .._support.checks import Array, as_count
-from .._support.memory import require_memory
-from .sets import Box, _require_bounded
+from .._support import Array, as_count, require_memory
+from ._checks import require_bounded
+from ._refinement import farthest_first
+from .sets import Box
 
 
 def chebyshev_grid(box: Box, points_per_axis: int | Sequence[int]) -> Array:
@@ -53,7 +53,7 @@ def halton_points(box: Box, count: int) -> Array:
     """Return the first `count` points of the Halton sequence in the box, shape (count, n)."""
     from scipy.stats import qmc  # slow to import
 
-    _require_bounded(box, "box")
+    require_bounded(box, "box")
     unit = qmc.Halton(box.dim, scramble=False).random(as_count(count, "count"))
     return np.minimum(box.lower + 2 * box.half_widths * unit, box.upper)
 
@@ -71,21 +71,13 @@ def greedy_points(box: Box, count: int) -> Array:
     count = as_count(count, "count")
     interior = halton_points(box, 50 * count)
     candidates = np.vstack([box.center, box.corners(), interior])
-    return candidates[_farthest_first(candidates, count, first=0)]
-
-
-def _farthest_first(candidates: Array, count: int, first: int) -> list[int]:
-    gaps, chosen = np.full(len(candidates), np.inf), [first]
-    while len(chosen) < count:
-        gaps = np.minimum(gaps, cdist(candidates[chosen[-1:]], candidates)[0])
-        chosen.append(int(gaps.argmax()))
-    return chosen
+    return candidates[farthest_first(candidates, count, first=0)]
 
 
 def _product_grid(
     box: Box, points_per_axis: int | Sequence[int], nodes: Callable[[int], Array]
 ) -> Array:
-    _require_bounded(box, "box")
+    require_bounded(box, "box")
     given = np.ravel(points_per_axis).tolist()
     if len(given) not in (1, box.dim):
         raise ValueError(

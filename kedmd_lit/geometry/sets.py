@@ -6,20 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import (
-    Array,
-    as_count,
-    as_number,
-    as_rows,
-    as_vector,
-    read_only,
-    require_type,
-    show,
-)
-
-
-def _one_or_many(inside: Any, x: ArrayLike) -> Any:
-    return bool(inside[0]) if len(inside) == 1 and np.ndim(x) < 2 else inside
+from .._support import Array, as_count, as_number, as_rows, as_vector, freeze, one_or_many, show
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -47,8 +34,7 @@ class Box:
             raise ValueError(
                 f"lower must lie below upper on every axis; found {show(low)} and {show(high)}"
             )
-        object.__setattr__(self, "lower", read_only(low))
-        object.__setattr__(self, "upper", read_only(high))
+        freeze(self, lower=low, upper=high)
 
     def __repr__(self) -> str:
         return f"Box({self.lower.tolist()}, {self.upper.tolist()})"
@@ -80,7 +66,7 @@ class Box:
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one point (n,), or each row of (P, n), lies in the box."""
         points = as_rows(x, "x", self.dim)
-        return _one_or_many(((self.lower <= points) & (points <= self.upper)).all(axis=1), x)
+        return one_or_many(((self.lower <= points) & (points <= self.upper)).all(axis=1), x)
 
     def corners(self) -> Array:
         """Return the vertices, shape (2**n, n)."""
@@ -89,7 +75,8 @@ class Box:
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """Draw `count` uniformly distributed points, shape (count, n)."""
-        _require_bounded(self, "a box that is sampled")
+        if not np.isfinite(self.half_widths).all():
+            raise ValueError(f"a box that is sampled must be bounded; found {self}")
         shape = (as_count(count, "count"), self.dim)
         return np.random.default_rng(seed).uniform(self.lower, self.upper, shape)
 
@@ -124,8 +111,7 @@ class Polytope:
             )
         if not normals.any(axis=1).all():
             raise ValueError(f"row {normals.any(axis=1).argmin()} of A is zero; remove it")
-        object.__setattr__(self, "A", read_only(normals))
-        object.__setattr__(self, "b", read_only(bounds))
+        freeze(self, A=normals, b=bounds)
 
     @property
     def dim(self) -> int:
@@ -134,7 +120,7 @@ class Polytope:
 
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one point (n,), or each row of (P, n), lies in the polytope."""
-        return _one_or_many((as_rows(x, "x", self.dim) @ self.A.T <= self.b).all(axis=1), x)
+        return one_or_many((as_rows(x, "x", self.dim) @ self.A.T <= self.b).all(axis=1), x)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -151,8 +137,7 @@ class Ball:
     radius: float
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        object.__setattr__(self, "center", read_only(as_vector(center, "center")))
-        object.__setattr__(self, "radius", as_number(radius, "radius"))
+        freeze(self, center=as_vector(center, "center"), radius=as_number(radius, "radius"))
 
     @property
     def dim(self) -> int:
@@ -162,12 +147,4 @@ class Ball:
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one point (n,), or each row of (P, n), lies in the ball."""
         distances = np.linalg.norm(as_rows(x, "x", self.dim) - self.center, axis=1)
-        return _one_or_many(distances <= self.radius, x)
-
-
-def _require_bounded(box: Box, name: str, dim: int | None = None) -> None:
-    require_type(box, name, Box)
-    if not np.isfinite(box.half_widths).all():
-        raise ValueError(f"{name} must be bounded; found {box}")
-    if dim not in (None, box.dim):
-        raise ValueError(f"{name} must have dimension {dim}; found {box}")
+        return one_or_many(distances <= self.radius, x)

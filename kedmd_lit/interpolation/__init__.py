@@ -4,6 +4,9 @@ The chapter *Interpolation in a reproducing kernel Hilbert space* derives it. St
 ``interpolants.py``.
 """
 
+from ._blocks import nonzero_blocks
+from ._cholesky import KernelCholesky
+from ._profiles import require_smooth
 from .interpolants import Interpolant, interpolate, power_function
 from .kernels import Wendland
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import cdist
 
-from .._support.checks import Array
-from .._support.memory import require_memory
+from .._support import Array, as_number, require_distinct, require_memory, require_type
 from .kernels import Wendland
 
 _COLUMNS = 16  # filled at a time, so that the temporaries stay in the cache
@@ -15,9 +15,11 @@ class KernelCholesky:
     """The Cholesky factor of K + regularization * I."""
 
     def __init__(self, kernel: Wendland, centers: Array, regularization: float) -> None:
-        self._kernel, self._regularization = kernel, regularization
-        d = len(centers)
-        self._order, reach = _narrowest_order(centers / kernel._scales(centers.shape[1]))
+        require_type(kernel, "kernel", Wendland)
+        d, scaled = len(centers), centers / kernel.supports(centers.shape[1])
+        require_distinct(centers)
+        self._kernel, self._regularization = kernel, as_number(regularization, "regularization")
+        self._order, reach = _narrowest_order(scaled)
         band = int((reach - np.arange(d)).max())
         self.banded = band < _BAND_FRACTION * d
         height = band if self.banded else d
@@ -26,15 +28,15 @@ class KernelCholesky:
             f"the kernel matrix of {d:,} centres",
             "use fewer centres or a smaller support",
         )
-        points = centers[self._order]
+        phi, points = kernel.profiles[0], scaled[self._order]
         lower = np.zeros((height, d), order="F")
         for start in range(0, d, _COLUMNS):
             stop = min(start + _COLUMNS, d)
-            block = kernel._block(points[start:stop], points[start : reach[stop - 1]])
+            block = phi(cdist(points[start:stop], points[start : reach[stop - 1]]))
             for j, column in enumerate(block, start):
                 top = 0 if self.banded else j
                 lower[top : top + reach[j] - j, j] = column[j - start : reach[j] - start]
-                lower[top, j] += regularization
+                lower[top, j] += self._regularization
         try:
             if self.banded:
                 self._factor = linalg.cholesky_banded(

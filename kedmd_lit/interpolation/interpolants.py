@@ -1,27 +1,15 @@
 """Kernel interpolation."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from .._support.checks import (
-    Array,
-    as_array,
-    as_number,
-    as_rows,
-    read_only,
-    require_distinct,
-    require_type,
-)
-from .._support.memory import require_memory
+from .._support import Array, as_array, as_rows, read_only, require_memory
+from ._blocks import nonzero_blocks
 from ._cholesky import KernelCholesky
 from .kernels import Wendland
-
-_BLOCK_ROWS, _BLOCK_COLUMNS = 128, 192  # a block and its temporaries stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +51,11 @@ class Interpolant:
         shape = (len(points), columns.shape[1], *[n] * order)
         require_memory(np.prod(shape, dtype=float), "the result", "evaluate fewer points at once")
         result = np.zeros(shape)
-        for rows, near in _blocks(self.kernel, points, self.centers):
+        phi, scales = self.kernel.profiles[0], self.kernel.supports(n)
+        left, right = points / scales, self.centers / scales
+        for rows, near in nonzero_blocks(left, right):
             if order == 0:
-                result[rows] += self.kernel._block(points[rows], self.centers[near]) @ columns[near]
+                result[rows] += phi(cdist(left[rows], right[near])) @ columns[near]
             else:
                 derivative = self.kernel.gradient if order == 1 else self.kernel.hessian
                 features = derivative(points[rows], self.centers[near])
@@ -100,7 +90,7 @@ def interpolate(
             f"values needs one row for each row of centers; found shapes {targets.shape} and "
             f"{points.shape} (is one transposed?)"
         )
-    coefficients = _factorize(kernel, points, regularization).solve(targets)
+    coefficients = KernelCholesky(kernel, points, regularization).solve(targets)
     return Interpolant(kernel, read_only(points), read_only(coefficients))
 
 
@@ -116,34 +106,9 @@ def power_function(kernel: Wendland, centers: ArrayLike, x: ArrayLike) -> Array:
     [0.0, 0.8, 1.0]
     """
     points = as_rows(centers, "centers")
-    queries, cholesky = as_rows(x, "x", points.shape[1]), _factorize(kernel, points, 0.0)
+    queries, cholesky = as_rows(x, "x", points.shape[1]), KernelCholesky(kernel, points, 0.0)
     squares = []
     for start in range(0, len(queries), 1000):
         features = kernel(points, queries[start : start + 1000])
         squares.append(kernel.peak - (features * cholesky.solve(features)).sum(axis=0))
     return np.sqrt(np.maximum(np.concatenate(squares), 0.0))
-
-
-def _factorize(kernel: Wendland, centers: Array, regularization: float) -> KernelCholesky:
-    require_type(kernel, "kernel", Wendland)
-    kernel._scales(centers.shape[1])
-    require_distinct(centers)
-    return KernelCholesky(kernel, centers, as_number(regularization, "regularization"))
-
-
-def _blocks(
-    kernel: Wendland, points: Array, centers: Array, reach: float = 1.0
-) -> Iterator[tuple[Any, Any]]:
-    """Yield groups of neighbouring points, each with centres within `reach` supports of it."""
-    scales = kernel._scales(points.shape[1])
-    points, centers = points / scales, (centers / scales).T.copy()
-    order = np.arange(len(points))
-    if len(points) > _BLOCK_ROWS:
-        order = KDTree(points, leafsize=_BLOCK_ROWS // 2, balanced_tree=False).indices
-    for start in range(0, len(points), _BLOCK_ROWS):
-        rows = order[start : start + _BLOCK_ROWS]
-        group = points[rows]
-        gap = np.maximum(group.min(axis=0)[:, None] - centers, centers - group.max(axis=0)[:, None])
-        near = np.flatnonzero((np.maximum(gap, 0.0) ** 2).sum(axis=0) < reach**2)
-        for first in range(0, len(near), _BLOCK_COLUMNS):
-            yield rows, near[first : first + _BLOCK_COLUMNS]

@@ -1,70 +1,14 @@
 """Wendland's compactly supported kernels."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from .._support.checks import Array, as_array, as_count, as_rows
-from .._support.memory import require_memory
-
-
-@dataclass(frozen=True)
-class _Profile:
-    """The function (1 - r)^power p(r) for r < 1, and 0 beyond."""
-
-    power: int
-    coefficients: tuple[float, ...]
-
-    def polynomial(self, r: Any) -> Any:
-        value: Any = self.coefficients[-1]
-        for coefficient in self.coefficients[-2::-1]:
-            value = value * r + coefficient
-        return value
-
-    def __call__(self, r: Array) -> Array:
-        gap = np.maximum(1.0 - r, 0.0)
-        value = self.polynomial(r) * (gap if self.power else gap > 0)
-        for _ in range(self.power - 1):  # several times faster than gap**power
-            value *= gap
-        return value
-
-    def largest(self) -> float:
-        """Return the maximum of the absolute value, which lies at 0 or at a critical point."""
-        if self.power == 0:
-            return float(np.abs(self.coefficients).sum())
-        roots = Polynomial(self.derivative().coefficients).roots().real
-        return float(np.abs(self(np.r_[0.0, roots.clip(0, 1)])).max())
-
-    def derivative(self) -> "_Profile":
-        p = Polynomial(self.coefficients)
-        q = Polynomial([1, -1]) * p.deriv() - self.power * p
-        return _Profile(self.power - 1, tuple(map(float, q.coef)))
-
-
-@cache
-def _profiles(dim: int, k: int) -> tuple[_Profile, _Profile, _Profile]:
-    """Return phi, slope = phi'(r) / r and bend = slope'(r). For k = 0, slope is phi' itself."""
-    ell = dim // 2 + k + 1
-    shape = [
-        [1],
-        [1, ell + 1],
-        [3, 3 * ell + 6, ell**2 + 4 * ell + 3],
-        [15, 15 * ell + 45, 6 * ell**2 + 36 * ell + 45, ell**3 + 9 * ell**2 + 23 * ell + 15],
-    ][k]
-    # This factor makes phi the k-fold integral of (1 - r)^ell under f -> int_r^1 t f(t) dt.
-    factor = math.prod(range(ell + 1, ell + 2 * k + 1))
-    phi = _Profile(ell + k, tuple(c / factor for c in shape))
-    slope = phi.derivative()
-    if k:  # phi'(0) = 0, so dividing by r drops a coefficient and leaves no singularity
-        slope = _Profile(slope.power, slope.coefficients[1:])
-    return phi, slope, slope.derivative()
+from .._support import Array, as_array, as_count, as_rows, freeze, require_memory
+from ._profiles import Profile, require_smooth, wendland_profiles
 
 
 @dataclass(frozen=True)
@@ -98,21 +42,21 @@ class Wendland:
     support: float | Sequence[float] = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "dim", as_count(self.dim, "dim"))
-        object.__setattr__(self, "smoothness", as_count(self.smoothness, "smoothness", 0))
+        freeze(self, dim=as_count(self.dim, "dim"))
+        freeze(self, smoothness=as_count(self.smoothness, "smoothness", 0))
         given = as_array(self.support, "support")
         if given.shape not in ((), (self.dim,)) or not (given > 0).all():
             raise ValueError(
                 f"support must be a positive number, or {self.dim} of them; found {self.support!r}"
             )
-        object.__setattr__(self, "support", tuple(given.tolist()) if given.ndim else float(given))
+        freeze(self, support=tuple(given.tolist()) if given.ndim else float(given))
         if self.smoothness > 3:
             raise ValueError(f"smoothness must be 0, 1, 2 or 3; found {self.smoothness}")
 
     @property
     def peak(self) -> float:
         """The value phi(0) that the kernel takes at equal arguments."""
-        return self._profiles[0].coefficients[0]
+        return self.profiles[0].coefficients[0]
 
     def phi(self, r: ArrayLike, derivative: int = 0) -> Array:
         """Evaluate phi, phi' or phi'' at ``r = distance / support >= 0``."""
@@ -121,7 +65,7 @@ class Wendland:
             raise ValueError(f"r must be at least 0; found {radius.min():g}")
         if derivative not in (0, 1, 2):
             raise ValueError(f"derivative must be 0, 1 or 2; found {derivative!r}")
-        profile = self._profiles[0]
+        profile = self.profiles[0]
         for _ in range(derivative):
             profile = profile.derivative()
         return profile(radius)
@@ -129,16 +73,19 @@ class Wendland:
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """Return the kernel matrix (P, Q) of the rows of x (P, n) and y (Q, n; default x)."""
         left, right = self._arguments(x, x if y is None else y, order=0)
-        matrix = np.empty((len(left), len(right)))
+        scales, matrix = self.supports(left.shape[1]), np.empty((len(left), len(right)))
+        left, right = left / scales, right / scales
         rows = max(1, 30_000 // len(right))  # temporaries of this size stay in the cache
         for start in range(0, len(left), rows):
-            matrix[start : start + rows] = self._block(left[start : start + rows], right)
+            matrix[start : start + rows] = self.profiles[0](
+                cdist(left[start : start + rows], right)
+            )
         return matrix
 
     def gradient(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Return the gradients in the first argument, shape (P, Q, n)."""
         z, r, scales = self._offsets(x, y, order=1)
-        slope = self._profiles[1](r)
+        slope = self.profiles[1](r)
         if self.smoothness == 0:
             if not r.all():
                 raise ValueError("a kernel with smoothness 0 has no gradient where x equals y")
@@ -147,18 +94,19 @@ class Wendland:
 
     def hessian(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Return the Hessians in the first argument, shape (P, Q, n, n)."""
-        self._require_smooth("a Hessian")
+        require_smooth(self.smoothness, "a Hessian")
         z, r, scales = self._offsets(x, y, order=2)
-        _, slope, bend = self._profiles
+        _, slope, bend = self.profiles
         radial = (bend(r) / np.where(r > 0, r, 1.0))[..., None, None]
         isotropic = slope(r)[..., None, None] * np.eye(len(scales))
         return (isotropic + radial * z[..., :, None] * z[..., None, :]) / np.outer(scales, scales)
 
     @property
-    def _profiles(self) -> tuple[_Profile, _Profile, _Profile]:
-        return _profiles(self.dim, self.smoothness)
+    def profiles(self) -> tuple[Profile, Profile, Profile]:
+        """phi, slope and bend, without argument checks. :meta private:"""
+        return wendland_profiles(self.dim, self.smoothness)
 
-    def _scales(self, n: int) -> Array:
+    def supports(self, n: int) -> Array:
         """Return the support along each of n axes."""
         if n > self.dim:
             raise ValueError(
@@ -169,21 +117,10 @@ class Wendland:
             raise ValueError(f"the kernel has {self.dim} supports, but the points have {n} axes")
         return np.full(n, self.support)
 
-    def _require_smooth(self, purpose: str) -> None:
-        if self.smoothness == 0:
-            raise ValueError(
-                f"{purpose} needs a kernel with smoothness 1 or more; smoothness 0 has a kink at "
-                "every centre"
-            )
-
-    def _block(self, x: Array, y: Array) -> Array:
-        scales = self._scales(x.shape[1])
-        return self._profiles[0](cdist(x / scales, y / scales))
-
     def _arguments(self, x: ArrayLike, y: ArrayLike, order: int) -> tuple[Array, Array]:
         widths = [a.shape[1] for a in (as_array(x, "x"), as_array(y, "y")) if a.ndim == 2]
         n = widths[0] if widths else self.dim
-        self._scales(n)
+        self.supports(n)
         left, right = as_rows(x, "x", n), as_rows(y, "y", n)
         floats = len(left) * len(right) * (5 * n**order if order else 1)
         what = f"a {len(left):,} x {len(right):,} kernel matrix"
@@ -192,6 +129,6 @@ class Wendland:
 
     def _offsets(self, x: ArrayLike, y: ArrayLike, order: int) -> tuple[Array, Array, Array]:
         left, right = self._arguments(x, y, order)
-        scales = self._scales(left.shape[1])
+        scales = self.supports(left.shape[1])
         z = (left[:, None] - right[None]) / scales
         return z, np.linalg.norm(z, axis=-1), scales

@@ -3,6 +3,7 @@
 The chapter *MPC with Pyomo and Ipopt* explains both routes. Start reading at ``interface.py``.
 """
 
+from ._status import failure_of
 from .interface import find_executable, solve
 
 __all__ = ["solve", "find_executable"]

@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
-from .._support.checks import Array
+from .._support import Array
 
 Expansion = Callable[[Array], tuple[Array, Array, Array]]
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InfeasibleError, SolverError
+from ..errors import SolverError
+from ._status import failure_of
 
 
 def solve(model: Any, **options: Any) -> str:
@@ -53,7 +54,7 @@ def solve(model: Any, **options: Any) -> str:
         status, values = program.solve(np.array([v.value or 0.0 for v in variables]))
         del program  # closes the log
         log = path.read_text()
-    if failure := _failure(status):
+    if failure := failure_of(status):
         failure.add_note(log)
         raise failure
     for variable, value in zip(variables, values.tolist()):
@@ -81,11 +82,3 @@ def find_executable(path: str | os.PathLike[str] | None = None) -> str:
             "needs no executable"
         )
     return os.path.abspath(found)
-
-
-def _failure(status: str) -> SolverError | None:
-    if status == "Solve_Succeeded":
-        return None
-    if status == "Infeasible_Problem_Detected":
-        return InfeasibleError("the problem is infeasible: Ipopt could not meet the constraints")
-    return SolverError(f"Ipopt stopped without a solution: {status}")

@@ -4,12 +4,12 @@ The chapters *The Koopman operator and kernel EDMD* and *Kernel EDMD for control
 *Beyond the paper* and *Your own data* extend it. Start reading at ``cluster_fit.py``.
 """
 
-from ._file_format import load_surrogate
+from ._rest_point import Pair, as_equilibrium, typing_error
 from .cluster_fit import fit_surrogate
-from .equilibria import Pair, find_equilibrium
+from .equilibria import find_equilibrium
 from .kernel_selection import Selection, select_kernel
 from .koopman import ControlKoopman, Koopman, fit_control_koopman, fit_koopman
-from .surrogate import Surrogate
+from .surrogate import Surrogate, load_surrogate
 from .transition_fit import fit_transitions
 from .validation import PredictionErrors, Validation, prediction_errors
 

@@ -8,24 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import as_array, as_number, as_rows, as_vector, read_only
-from ..geometry.sets import Box, _require_bounded
-from ..interpolation.kernels import Wendland
-from .equilibria import _as_equilibrium
-from .surrogate import Surrogate
+from .._support import as_array, as_number, as_rows, as_vector, read_only
+from ..geometry import Box, require_bounded
+from ..interpolation import Wendland
+from ._rest_point import as_equilibrium
 from .validation import PredictionErrors, Validation
 
 _FORMAT, _VERSION = "kedmd-lit surrogate", 1
 
 
-def load_surrogate(path: str | os.PathLike[str]) -> Surrogate:
-    """Read a file that `Surrogate.save` wrote. Nothing in it is executed.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is something else, or comes from a later release.
-    """
+def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the fields of the surrogate in a file, checked."""
     with open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
@@ -45,7 +38,7 @@ def load_surrogate(path: str | os.PathLike[str]) -> Surrogate:
     )
 
 
-def _save(model: Surrogate, path: str | os.PathLike[str]) -> None:
+def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save {path}: the folder {target.parent} does not exist")
@@ -53,7 +46,7 @@ def _save(model: Surrogate, path: str | os.PathLike[str]) -> None:
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
     try:
         with scratch.open("xb") as file:
-            np.savez(file, **_pack(model))
+            np.savez(file, **_pack(fields))
             file.flush()
             os.fsync(file.fileno())
         os.replace(scratch, target)
@@ -61,16 +54,15 @@ def _save(model: Surrogate, path: str | os.PathLike[str]) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def _pack(model: Surrogate) -> dict[str, Any]:
-    arrays: dict[str, Any] = {"format": _FORMAT, "version": _VERSION}
-    arrays |= {name: getattr(model.kernel, name) for name in ("dim", "smoothness", "support")}
+def _pack(fields: Mapping[str, Any]) -> dict[str, Any]:
+    arrays: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, **vars(fields["kernel"])}
     for name in ("centers", "coefficients", "method", "regularization", "increment", "visited"):
-        arrays[name] = getattr(model, name)
-    for name, box in (("state_box", model.state_box), ("input_box", model.input_box)):
-        arrays[name] = [box.lower, box.upper]
-    if model.equilibrium is not None:
-        arrays["equilibrium_state"], arrays["equilibrium_input"] = model.equilibrium
-    if (validation := model.validation) is not None:
+        arrays[name] = fields[name]
+    for name in ("state_box", "input_box"):
+        arrays[name] = [fields[name].lower, fields[name].upper]
+    if fields["equilibrium"] is not None:
+        arrays["equilibrium_state"], arrays["equilibrium_input"] = fields["equilibrium"]
+    if (validation := fields["validation"]) is not None:
         arrays |= {"state_names": validation.state_names, "horizon": validation.kernel.horizon}
         for name, errors in (("kernel", validation.kernel), ("linear", validation.linear)):
             arrays |= {f"{name}_one_step": errors.one_step, f"{name}_multi_step": errors.multi_step}
@@ -78,16 +70,16 @@ def _pack(model: Surrogate) -> dict[str, Any]:
     return arrays | {"entries": sorted(arrays)}
 
 
-def _unpack(arrays: Mapping[str, Any]) -> Surrogate:
+def _unpack(arrays: Mapping[str, Any]) -> dict[str, Any]:
     # Checksums cover an entry's contents, not its presence.
     if set(arrays) != {"entries", *arrays["entries"].tolist()}:
         raise ValueError("entries are missing")
     states, inputs = Box(*arrays["state_box"]), Box(*arrays["input_box"])
-    _require_bounded(states, "state_box")
-    _require_bounded(inputs, "input_box")
+    require_bounded(states, "state_box")
+    require_bounded(inputs, "input_box")
     n = states.dim
     kernel = Wendland(arrays["dim"].item(), arrays["smoothness"].item(), arrays["support"].tolist())
-    kernel._scales(n)
+    kernel.supports(n)
     centers = read_only(as_rows(arrays["centers"], "centers", n))
     coefficients = read_only(as_array(arrays["coefficients"], "coefficients"))
     if coefficients.shape != (len(centers), n, inputs.dim + 1):
@@ -97,14 +89,15 @@ def _unpack(arrays: Mapping[str, Any]) -> Surrogate:
         one_step = as_vector(arrays[f"{name}_one_step"], name, n)
         return PredictionErrors(one_step, arrays.get(f"{name}_multi_step"), int(arrays["horizon"]))
 
-    extras: dict[str, Any] = {"increment": bool(arrays["increment"])}
+    fields: dict[str, Any] = {"kernel": kernel, "centers": centers, "coefficients": coefficients}
+    fields |= {"state_box": states, "input_box": inputs, "increment": bool(arrays["increment"])}
     if "equilibrium_state" in arrays:
         pair = arrays["equilibrium_state"], arrays["equilibrium_input"]
-        extras["equilibrium"] = _as_equilibrium(pair, states, inputs)
+        fields["equilibrium"] = as_equilibrium(pair, states, inputs)
     if "visited" in arrays:
-        extras["visited"] = read_only(as_rows(arrays["visited"], "visited", n))
+        fields["visited"] = read_only(as_rows(arrays["visited"], "visited", n))
     if "horizon" in arrays:
         names = tuple(arrays["state_names"].tolist())
-        extras["validation"] = Validation(errors("kernel"), errors("linear"), names)
-    settings = str(arrays["method"]), as_number(arrays["regularization"], "regularization")
-    return Surrogate(kernel, centers, coefficients, states, inputs, *settings, **extras)
+        fields["validation"] = Validation(errors("kernel"), errors("linear"), names)
+    weight = as_number(arrays["regularization"], "regularization")
+    return fields | {"method": str(arrays["method"]), "regularization": weight}

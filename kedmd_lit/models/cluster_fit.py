@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support.checks import Array, read_only, require_type, with_one
-from ..data.clusters import ClusterData, _least_squares, regress_clusters
-from ..geometry.sets import Box
-from ..interpolation._cholesky import KernelCholesky
-from ..interpolation.interpolants import Interpolant, _factorize
-from ..interpolation.kernels import Wendland
-from .equilibria import _as_equilibrium, _impose, _require_plausible
+from .._support import Array, read_only, require_type, with_one
+from ..data import ClusterData, least_squares_by_cluster, regress_clusters
+from ..geometry import Box
+from ..interpolation import Interpolant, KernelCholesky, Wendland
+from ._impose import impose, require_plausible
+from ._rest_point import as_equilibrium
 from .surrogate import Surrogate
 
 
@@ -60,10 +59,10 @@ def fit_surrogate(
         raise ValueError(f"method must be 'direct' or 'koopman'; found {method!r}")
     require_type(data, "data", ClusterData)
     centers, domain = data.centers, _spanned_box(data.centers, data.state_box)
-    rest = None if equilibrium is None else _as_equilibrium(equilibrium, domain, data.input_box)
+    rest = None if equilibrium is None else as_equilibrium(equilibrium, domain, data.input_box)
     regressed = regress_clusters(data, local_linear=local_linear)
     _warn_if_not_affine(data, regressed)
-    cholesky = _factorize(kernel, centers, regularization)
+    cholesky = KernelCholesky(kernel, centers, regularization)
 
     def interpolate(targets: Array) -> Surrogate:
         origins, targets = centers, targets.copy()
@@ -81,9 +80,9 @@ def fit_surrogate(
     model = interpolate(regressed)
     if rest is None:
         return model
-    _require_plausible(model, rest, _uncertainty(model, data, regressed, cholesky, rest))
+    require_plausible(model, rest, _uncertainty(model, data, regressed, cholesky, rest))
     pinned = regress_clusters(data, local_linear=local_linear, equilibrium=rest)
-    return _impose(interpolate(pinned), rest)
+    return impose(interpolate(pinned), rest)
 
 
 def _residuals(data: ClusterData, regressed: Array) -> Array:
@@ -100,7 +99,7 @@ def _warn_if_not_affine(data: ClusterData, regressed: Array) -> None:
     design = np.c_[with_one(v), v[:, i] * v[:, j], v**3]
     if not sizeable.any() or np.bincount(data.cluster).min() < 2 * design.shape[1]:
         return
-    richer, _ = _least_squares(design, residuals, data.cluster, len(data.centers))
+    richer, _ = least_squares_by_cluster(design, residuals, data.cluster, len(data.centers))
     left = residuals - np.einsum("pij,pj->pi", richer[data.cluster], design)
     if (curved := sizeable & (left.std(axis=0) < 0.3 * residuals.std(axis=0))).any():
         warnings.warn(

@@ -1,16 +1,12 @@
-"""Rest points: finding one, checking one, and building one into a surrogate."""
-
-import dataclasses
+"""Find where a model rests under a constant input."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_vector, read_only, require_type, show
-from ..geometry.sets import Box
-from ..systems.system import System
+from .._support import require_type, show
+from ..systems import System
+from ._rest_point import Pair, as_equilibrium, typing_error
 from .surrogate import Surrogate
-
-Pair = tuple[Array, Array]
 
 
 def find_equilibrium(
@@ -31,7 +27,7 @@ def find_equilibrium(
 
     require_type(model, "model", Surrogate, System)
     box = model.state_box
-    start, held = _as_equilibrium((box.center if guess is None else guess, u), box, model.input_box)
+    start, held = as_equilibrium((box.center if guess is None else guess, u), box, model.input_box)
     x = least_squares(
         lambda x: (model(x, held) - x) / box.half_widths,
         start,
@@ -42,48 +38,8 @@ def find_equilibrium(
         ftol=1e-15,
         gtol=None,
     ).x
-    if (np.abs(model(x, held) - x) > 1e-2 * _typing_error(box)).any():
+    if (np.abs(model(x, held) - x) > 1e-2 * typing_error(box)).any():
         raise ValueError(
             f"found no equilibrium in {box} for u = {show(held)}; try another input or guess"
         )
     return x, held
-
-
-def _as_equilibrium(pair: tuple[ArrayLike, ArrayLike], states: Box, inputs: Box) -> Pair:
-    try:
-        state, control = pair
-    except (TypeError, ValueError):
-        raise ValueError(f"equilibrium must be a pair (x, u); found {pair!r}") from None
-    x = as_vector(state, "the equilibrium's state", states.dim)
-    u = as_vector(control, "the equilibrium's input", inputs.dim)
-    for name, value, box in (("state", x, states), ("input", u, inputs)):
-        if not box.contains(value):
-            raise ValueError(f"the equilibrium's {name} must lie in {box}; found {show(value)}")
-    return read_only(x), read_only(u)
-
-
-def _typing_error(box: Box) -> Array:
-    """A pair that was typed in with six digits counts as exact."""
-    return 1e-6 * (np.abs(box.center) + box.half_widths)
-
-
-def _require_plausible(model: Surrogate, pair: Pair, uncertainty: Array) -> None:
-    drift = model(*pair) - pair[0]
-    if (np.abs(drift) > 3 * uncertainty + _typing_error(model.state_box)).any():
-        raise ValueError(
-            f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium: by the data the "
-            f"state moves by {show(drift, 2)} in one step, give or take {show(uncertainty, 1)}"
-        )
-
-
-def _impose(model: Surrogate, pair: Pair) -> Surrogate:
-    """Cancel the drift at the pair with one kernel on its state."""
-    x, u = pair
-    centers, coefficients = model.centers, model.coefficients.copy()
-    same = np.flatnonzero((centers == x).all(axis=1))
-    if not same.size:
-        centers = np.vstack([centers, x])
-        coefficients = np.concatenate([coefficients, np.zeros_like(coefficients[:1])])
-    coefficients[same[0] if same.size else -1, :, 0] += (x - model(x, u)) / model.kernel.peak
-    arrays = {"centers": read_only(centers), "coefficients": read_only(coefficients)}
-    return dataclasses.replace(model, equilibrium=pair, **arrays)  # type: ignore[arg-type]

@@ -1,15 +1,14 @@
 """Choose the kernel's support and the regularisation by validation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from .._support.checks import Array, with_one
-from .._support.memory import require_memory
-from ..data.clusters import ClusterData, regress_clusters
-from ..interpolation.kernels import Wendland
+from .._support import require_memory, rms, with_one
+from ..data import ClusterData, regress_clusters
+from ..interpolation import Wendland
+from ._support_search import search_widths
 
 _WORST_CONDITION = 1e11  # beyond this, rounding in the coefficients starts to disturb the solvers
 
@@ -70,24 +69,7 @@ def select_kernel(
                 inverse = 1 / (spectrum + weight)
                 # Rippa's formula: the left-out residual is c_i over the inverse's diagonal.
                 residuals = modes @ (inverse[:, None] * projected) / (squares @ inverse)[:, None]
-                candidates.append(Selection(kernel, float(weight), float(_rms(residuals))))
+                candidates.append(Selection(kernel, float(weight), float(rms(residuals))))
         return min(candidates, key=lambda candidate: candidate.error)
 
-    return best_for(_search_widths(lambda widths: best_for(widths).error, n))
-
-
-def _search_widths(error: Callable[[tuple[float, ...]], float], n: int) -> tuple[float, ...]:
-    """Minimise over supports in box widths: first all axes together, then one at a time."""
-    best = min(((width,) * n for width in (0.25, 0.5, 1.0, 2.0, 4.0)), key=error)
-    for axis in range(n):
-        for factor in (2.0, 0.5):
-            while 0.1 < best[axis] * factor < 20:
-                trial = (*best[:axis], best[axis] * factor, *best[axis + 1 :])
-                if error(trial) >= 0.98 * error(best):  # a smaller gain is chance
-                    break
-                best = trial
-    return best
-
-
-def _rms(values: Array, axis: int | None = None) -> Array:
-    return np.sqrt(np.mean(values**2, axis=axis))
+    return best_for(search_widths(lambda widths: best_for(widths).error, n))

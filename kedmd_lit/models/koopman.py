@@ -9,12 +9,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_array, as_count, as_pairs, as_rows, read_only
-from .._support.memory import require_memory
-from ..data.clusters import ClusterData, regress_clusters
-from ..interpolation._cholesky import KernelCholesky
-from ..interpolation.interpolants import Interpolant, _factorize
-from ..interpolation.kernels import Wendland
+from .._support import Array, as_array, as_count, as_pairs, as_rows, read_only, require_memory
+from ..data import ClusterData, regress_clusters
+from ..interpolation import Interpolant, KernelCholesky, Wendland
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +124,7 @@ def fit_koopman(
     moved = read_only(as_rows(images, "images", points.shape[1]))
     if moved.shape != points.shape:
         raise ValueError(f"images must have the centres' shape {points.shape}; found {moved.shape}")
-    return Koopman(kernel, points, moved, _factorize(kernel, points, regularization))
+    return Koopman(kernel, points, moved, KernelCholesky(kernel, points, regularization))
 
 
 def fit_control_koopman(
@@ -135,5 +132,5 @@ def fit_control_koopman(
 ) -> ControlKoopman:
     """Fit one operator for the drift and one for each input, from the cluster regression."""
     columns = np.moveaxis(regress_clusters(data), 2, 0)
-    cholesky = _factorize(kernel, data.centers, regularization)
+    cholesky = KernelCholesky(kernel, data.centers, regularization)
     return ControlKoopman(tuple(Koopman(kernel, data.centers, g, cholesky) for g in columns))

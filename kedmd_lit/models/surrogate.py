@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_pairs, with_one
-from ..geometry.sets import Box
-from ..interpolation.interpolants import Interpolant
-from ..interpolation.kernels import Wendland
+from .._support import Array, as_pairs, with_one
+from ..geometry import Box
+from ..interpolation import Interpolant, Wendland
+from ._file_format import read_fields, write_fields
 from .validation import Validation
 
 
@@ -87,9 +87,7 @@ class Surrogate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to exactly this path, for `load_surrogate`; atomically."""
-        from ._file_format import _save
-
-        _save(self, path)
+        write_fields(path, vars(self))
 
     @property
     def _offset(self) -> Array:
@@ -106,12 +104,12 @@ class Surrogate:
     def _expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return values (P, n) and the first and second derivatives in (x, u), for small P."""
         (count, n), m = x.shape, u.shape[1]
-        scales = self.kernel._scales(n)
+        scales = self.kernel.supports(n)
         offsets = (x[:, None] - self.centers) / scales
         point, center = np.nonzero(np.einsum("pdi,pdi->pd", offsets, offsets) < 1.0)
         z = offsets[point, center]
         r = np.sqrt(np.einsum("qi,qi->q", z, z))
-        phi, slope, bend = (profile(r) for profile in self.kernel._profiles)
+        phi, slope, bend = (profile(r) for profile in self.kernel.profiles)
         z /= scales
         curved = np.einsum("q,qi,qj->qij", bend / np.maximum(r, 1e-100), z, z)
         curved[:, range(n), range(n)] += slope[:, None] / scales**2
@@ -138,3 +136,14 @@ class Surrogate:
         sums = Interpolant(self.kernel, self.centers, magnitudes)(probes)
         states = np.abs(self.state_box.center) + self.state_box.half_widths
         return np.finfo(float).eps * np.maximum(np.median(sums, axis=0), states)
+
+
+def load_surrogate(path: str | os.PathLike[str]) -> Surrogate:
+    """Read a file that `Surrogate.save` wrote. Nothing in it is executed.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is something else, or comes from a later release.
+    """
+    return Surrogate(**read_fields(path))

@@ -7,14 +7,22 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_count, as_number, read_only, require_type, with_one
-from .._support.memory import require_memory
-from ..data.transitions import Transitions
-from ..geometry.grids import _farthest_first
-from ..geometry.sets import Box, _require_bounded
-from ..interpolation.kernels import Wendland
-from .equilibria import _as_equilibrium, _impose, _require_plausible
-from .kernel_selection import _rms, _search_widths
+from .._support import (
+    Array,
+    as_count,
+    as_number,
+    read_only,
+    require_memory,
+    require_type,
+    rms,
+    with_one,
+)
+from ..data import Transitions, spanned_boxes
+from ..geometry import Box, farthest_first, require_bounded
+from ..interpolation import Wendland
+from ._impose import impose, require_plausible
+from ._rest_point import as_equilibrium
+from ._support_search import search_widths
 from .surrogate import Surrogate
 from .validation import Validation, prediction_errors
 
@@ -73,15 +81,15 @@ def fit_transitions(
             f"transitions must hold at least {needed} samples of {n} states and {m} inputs; found "
             f"{count} (are the arrays transposed?)"
         )
-    spans = [Box(*span) for span in transitions._span()]
+    spans = spanned_boxes(transitions)
     _require_excitation(transitions)
     boxes = (
         spans[0] if state_box is None else state_box,
         spans[1] if input_box is None else input_box,
     )
-    _require_bounded(boxes[0], "state_box", n)
-    _require_bounded(boxes[1], "input_box", m)
-    rest = None if equilibrium is None else _as_equilibrium(equilibrium, *boxes)
+    require_bounded(boxes[0], "state_box", n)
+    require_bounded(boxes[1], "input_box", m)
+    rest = None if equilibrium is None else as_equilibrium(equilibrium, *boxes)
     horizon = as_count(horizon, "horizon")
     if kernel is not None:
         require_type(kernel, "kernel", Wendland)
@@ -105,8 +113,8 @@ def fit_transitions(
     )
     model = solve(parts[0][0] + parts[1][0], parts[0][1] + parts[1][1])
     if rest is not None:
-        _require_plausible(model, rest, validation.kernel.one_step)
-        model = _impose(model, rest)
+        require_plausible(model, rest, validation.kernel.one_step)
+        model = impose(model, rest)
     visited = read_only(_thin(np.vstack([transitions.x, transitions.x_next]), spans[0]))
     return dataclasses.replace(model, validation=validation, visited=visited)
 
@@ -155,7 +163,7 @@ def _ridge(gram: Array, moments: Array, weights: Array) -> Array:
 def _choose(
     samples: Transitions,
     fold: np.ndarray,
-    spans: list[Box],
+    spans: tuple[Box, Box],
     centers: int | None,
     kernel: Wendland | None,
     regularization: float | None,
@@ -164,16 +172,14 @@ def _choose(
     samples, fold, (states, inputs) = samples[::stride], fold[::stride], spans
     folds = [samples[fold == i] for i in range(_FOLDS - 1)]
     increments = samples.x_next - samples.x
-    spread = np.maximum(_rms(increments, axis=0), 1e-12 * states.half_widths)
+    spread = np.maximum(rms(increments, axis=0), 1e-12 * states.half_widths)
     distinct = np.unique(samples.x, axis=0)
     most = min(100 * states.dim, 900 // (inputs.dim + 1), len(samples) // (inputs.dim + 1))
     counts = sorted({max(2, most // 8), max(2, most // 3), most})
     if centers is not None:
         counts = [as_count(centers, "centers")]
     scaled = (distinct - states.center) / states.half_widths
-    order = _farthest_first(
-        scaled, min(counts[-1], len(distinct)), int((scaled**2).sum(1).argmin())
-    )
+    order = farthest_first(scaled, min(counts[-1], len(distinct)), int((scaled**2).sum(1).argmin()))
 
     @cache
     def score(count: int, widths: tuple[float, ...]) -> tuple[float, _Basis, float]:
@@ -192,7 +198,7 @@ def _choose(
     def best_for(count: int) -> tuple[float, _Basis, float]:
         if kernel is not None:
             return score(count, ())
-        return score(count, _search_widths(lambda widths: score(count, widths)[0], states.dim))
+        return score(count, search_widths(lambda widths: score(count, widths)[0], states.dim))
 
     best = best_for(counts[0])
     for count in counts[1:]:
@@ -220,7 +226,7 @@ def _require_excitation(samples: Transitions) -> None:
     both = (both - both.mean(axis=0)) / np.maximum(both.std(axis=0), 1e-300)
     for j, name in enumerate(samples.input_names, samples.x.shape[1]):
         others = np.delete(both, j, axis=1)
-        if _rms(both[:, j] - others @ np.linalg.lstsq(others, both[:, j])[0]) < 1e-4:
+        if rms(both[:, j] - others @ np.linalg.lstsq(others, both[:, j])[0]) < 1e-4:
             raise ValueError(
                 f"the input {name} follows linearly from the states and the other inputs, as under "
                 "a fixed feedback, so its own effect cannot be identified; add an independent "

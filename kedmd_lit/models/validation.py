@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array, as_count, as_rows, require_type
-from ..data.transitions import Transitions
+from .._support import Array, as_count, as_rows, require_type, rms
+from ..data import Transitions
 
 _MOST_STARTS = 5000
 
@@ -71,15 +71,11 @@ def prediction_errors(
     array([0.3])
     """
     require_type(transitions, "transitions", Transitions)
-    horizon, x, u, x_next = (
-        as_count(horizon, "horizon"),
-        transitions.x,
-        transitions.u,
-        transitions.x_next,
-    )
+    horizon = as_count(horizon, "horizon")
+    x, u, x_next = transitions.x, transitions.u, transitions.x_next
 
-    def rms(predicted: Array, true: Array) -> Array:
-        return np.sqrt(np.mean((as_rows(predicted, "the prediction", x.shape[1]) - true) ** 2, 0))
+    def error(predicted: Array, true: Array) -> Array:
+        return rms(as_rows(predicted, "the prediction", x.shape[1]) - true, axis=0)
 
     breaks = np.r_[0, np.cumsum((x[1:] != x_next[:-1]).any(axis=1))]
     starts = np.flatnonzero(breaks[horizon - 1 :] == breaks[: max(0, len(x) - horizon + 1)])
@@ -89,5 +85,5 @@ def prediction_errors(
         predicted = x[starts]
         for k in range(horizon):
             predicted = model(predicted, u[starts + k])
-        multi_step = rms(predicted, x_next[starts + horizon - 1])
-    return PredictionErrors(rms(model(x, u), x_next), multi_step, horizon)
+        multi_step = error(predicted, x_next[starts + horizon - 1])
+    return PredictionErrors(error(model(x, u), x_next), multi_step, horizon)

@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support.checks import Array, show
+from .._support import Array, show
 from ..errors import CoverageWarning, SolverError
-from ..models.surrogate import Surrogate
-from ._problem import Model
+from ..models import Surrogate
+from ._setpoint import Model
 
 _PROBES = 2000
 _NEAR = 0.15  # in half-widths of the samples' span: three cells of the model's record
@@ -30,7 +30,7 @@ class Coverage:
             gaps = np.asarray(self._visited.query(self._visited.data, k=[2])[0])
             self._reach = max(_NEAR, 2 * float(np.quantile(gaps, 0.9)))
         if isinstance(model, Surrogate):
-            self._scales = model.kernel._scales(box.dim)
+            self._scales = model.kernel.supports(box.dim)
             tree = KDTree(model.centers / self._scales)
             # Most models have no hole, nor anything near one, and then skip the check at each step.
             if tree.query(box.sample(_PROBES) / self._scales)[0].max() > 0.7:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_count, as_number, as_weight, require_type
-from ..geometry.sets import Box, Polytope, _require_bounded
-from ..models.surrogate import Surrogate
-from ..systems.system import System
+from .._support import Array, as_count, as_number, as_weight, require_type
+from ..geometry import Box, Polytope, require_bounded
+from ..interpolation import require_smooth
+from ..models import Surrogate
+from ..systems import System
 from ._setpoint import Model, SetPoint
 
 # Solvers stop at this error relative to the distance from the set point, not at an absolute one.
@@ -49,12 +50,12 @@ class Problem:
     ) -> None:
         require_type(model, "model", Surrogate, System)
         if isinstance(model, Surrogate):
-            model.kernel._require_smooth("optimal control")
+            require_smooth(model.kernel.smoothness, "optimal control")
         self.horizon = as_count(horizon, "horizon")
         self.n, self.m = model.state_box.dim, model.input_box.dim
         self.Q, self.R = as_weight(Q, "Q", self.n), as_weight(R, "R", self.m)
         self.input_box = model.input_box if input_box is None else input_box
-        _require_bounded(self.input_box, "input_box", self.m)
+        require_bounded(self.input_box, "input_box", self.m)
         self.state_set = model.state_box if state_box is None else state_box
         require_type(self.state_set, "state_box", Box, Polytope)
         if self.state_set.dim != self.n:

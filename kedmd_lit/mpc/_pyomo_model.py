@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from .._support.checks import Array
-from ..models.surrogate import Surrogate
-from ..systems.system import System
-from ._problem import Model, Problem
+from .._support import Array
+from ..models import Surrogate
+from ..systems import System
+from ._problem import Problem
+from ._setpoint import Model
 
 Dynamics = Callable[[list[Any], list[Any]], Sequence[Any]]
 
@@ -76,7 +77,7 @@ def _quadratic(matrix: Array, v: list[Any]) -> Any:
 
 
 def _kernel_sums(model: Surrogate, x: list[Any], u: list[Any]) -> list[Any]:
-    phi, scales = model.kernel._profiles[0], model.kernel._scales(len(x)).tolist()
+    phi, scales = model.kernel.profiles[0], model.kernel.supports(len(x)).tolist()
     features = []
     for center in model.centers.tolist():
         # The shift keeps the root differentiable at a centre and moves phi by less than rounding.

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, show
-from ..geometry.sets import Box, Polytope
-from ..models.equilibria import Pair, _as_equilibrium, _typing_error
-from ..models.surrogate import Surrogate
-from ..systems.system import System
+from .._support import Array, show
+from ..geometry import Box, Polytope
+from ..models import Pair, Surrogate, as_equilibrium, typing_error
+from ..systems import System
 
 Model = Surrogate | System
 
@@ -29,7 +28,7 @@ class SetPoint:
         self.x, self.u = np.zeros(model.state_box.dim), np.zeros(input_box.dim)
         self.excused = np.zeros_like(self.x)  # the drift that is put down to rounded digits
         if pair is not None:
-            self.x, self.u = _as_equilibrium(pair, model.state_box, input_box)
+            self.x, self.u = as_equilibrium(pair, model.state_box, input_box)
             self.excused = _check_rest(model, (self.x, self.u))
         self.moved = bool(self.x.any() or self.u.any())
 
@@ -104,7 +103,7 @@ class _ShiftedSurrogate(Surrogate):
 def _check_rest(model: Model, pair: Pair) -> Array:
     """Return the drift if it is negligible; refuse a large one, and warn of one in between."""
     drift, box = model(*pair) - pair[0], model.state_box
-    if (np.abs(drift) <= np.maximum(_typing_error(box), 1e3 * model._rounding)).all():
+    if (np.abs(drift) <= np.maximum(typing_error(box), 1e3 * model._rounding)).all():
         return drift
     message = (
         f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium of the model, which moves "

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_count, as_vector, require_type
-from .._support.memory import require_memory
-from .._support.progress import with_progress
-from ..models.surrogate import Surrogate
-from ..systems.system import System
+from .._support import Array, as_count, as_vector, require_memory, require_type, with_progress
+from ..models import Surrogate
+from ..systems import System
 from .controller import MPC
 
 

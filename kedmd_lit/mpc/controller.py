@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_vector, show
+from .._support import Array, as_vector, show
 from ..errors import InfeasibleError, SolverError
-from ..geometry.sets import Box, Polytope
-from ..models.surrogate import Surrogate
-from ..systems.system import System
+from ..geometry import Box, Polytope
+from ..models import Surrogate
+from ..systems import System
 from ._coverage import Coverage
 from ._problem import Problem, Solution
-
-_SOLVERS = ("ipopt", "ipopt-executable", "fast")
+from .solvers import SOLVERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +99,8 @@ class MPC:
         executable: str | os.PathLike[str] | None = None,
         ipopt_options: Mapping[str, Any] | None = None,
     ) -> None:
-        if solver not in _SOLVERS:
-            raise ValueError(f"solver must be one of {_SOLVERS}; found {solver!r}")
+        if solver not in SOLVERS:
+            raise ValueError(f"solver must be one of {SOLVERS}; found {solver!r}")
         if executable is not None and solver != "ipopt-executable":
             raise ValueError(f"executable needs solver='ipopt-executable'; found {solver!r}")
         self._problem = Problem(

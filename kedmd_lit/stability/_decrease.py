@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
-from ..mpc._problem import Model
+from .._support import Array
+from ..mpc import Model
 from ._search import climb
 from ._value_function import ValueFunction
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from .._support.checks import Array
-from ..mpc._problem import Model, Problem
+from .._support import Array
+from ..mpc import Model, Problem
 
 
 def linearise(model: Model) -> tuple[Array, Array]:

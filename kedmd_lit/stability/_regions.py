@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._support.checks import Array, require_type
-from ..geometry.sets import Ball, Box, _require_bounded
+from .._support import Array, require_type
+from ..geometry import Ball, Box, require_bounded
 from .level_sets import LevelSet
 
 Region = Box | Ball | LevelSet
@@ -15,7 +15,7 @@ def centered(region: Region, origin: Array) -> Region:
     if region.dim != len(origin):
         raise ValueError(f"region must have dimension {len(origin)}; found {region.dim}")
     if isinstance(region, Box):
-        _require_bounded(region, "region")
+        require_bounded(region, "region")
         return Box(region.lower - origin, region.upper - origin)
     if isinstance(region, Ball):
         if region.radius == 0:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support import Array
 
 
 def climb(function: Callable[[Array], float], start: Array, steps: Array) -> tuple[Array, float]:

@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.checks import Array
+from .._support import Array
 from ..errors import SolverError
-from ..mpc._problem import Problem, Solution
-from ..mpc.solvers._fast import Fast
+from ..mpc import Fast, Problem, Solution
 from ._linearisation import feedback_gain, linearise, riccati_matrices
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_count, show
-from ..geometry.sets import Box, Polytope
-from ..models.surrogate import Surrogate
-from ..mpc._problem import Problem
-from ..systems.system import System
+from .._support import Array, as_count, show
+from ..geometry import Box, Polytope
+from ..models import Surrogate
+from ..mpc import Problem
+from ..systems import System
 from ._linearisation import limit_ratios, stuck_mode
 from ._regions import Region, centered, pull_inside, spread, surrounds_origin
 from ._search import climb
@@ -94,13 +94,15 @@ def growth_bounds(
     """
     problem = Problem(model, horizon, Q, R, input_box, state_box, margin, lipschitz, equilibrium)
     region = centered(region, problem.setpoint.x)
-    bounds = _estimate(problem, region, as_count(samples, "samples"), np.random.default_rng(seed))
+    bounds = estimate_growth(
+        problem, region, as_count(samples, "samples"), np.random.default_rng(seed)
+    )
     for finding in bounds.findings:
         warnings.warn(finding, stacklevel=2)
     return bounds
 
 
-def _estimate(
+def estimate_growth(
     problem: Problem, region: Region, samples: int, rng: np.random.Generator, refine: bool = True
 ) -> GrowthBounds:
     problem.require_origin()

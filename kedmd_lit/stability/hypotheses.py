@@ -5,19 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import as_count, as_number, require_type, show
-from ..bounds._sampled_error import sampled_errors
-from ..bounds.proved_error import certify_error
-from ..bounds.theorem_constants import estimate_lipschitz
-from ..geometry.distances import fill_distance
-from ..models.surrogate import Surrogate
-from ..mpc._problem import Model
-from ..mpc.controller import MPC
-from ..systems.system import System
+from .._support import as_count, as_number, require_type, round_up, show
+from ..bounds import certify_error, estimate_lipschitz, sampled_errors
+from ..geometry import fill_distance
+from ..models import Surrogate
+from ..mpc import MPC, Model
+from ..systems import System
 from ._linearisation import limit_ratios, stuck_mode
-from .growth import _estimate
+from .growth import estimate_growth
 from .level_sets import LevelSet
-from .report import ReportLine, StabilityReport, _round_up
+from .report import ReportLine, StabilityReport
 from .suboptimality import least_horizon, suboptimality_index
 
 _LOW, _HIGH = "sampled estimate, errs low", "sampled estimate, errs high"
@@ -154,7 +151,9 @@ class _Audit:
     def check_horizon(self, region: LevelSet) -> None:
         problem, N = self.problem, self.problem.horizon
         at_origin = suboptimality_index(limit_ratios(problem)[0]) if N > 1 else -np.inf
-        growth = _estimate(problem, region, self.samples // 10, self.rng, refine=problem.at_rest)
+        growth = estimate_growth(
+            problem, region, self.samples // 10, self.rng, refine=problem.at_rest
+        )
         self.results["growth"] = growth
         finite = growth.values[np.isfinite(growth.values)]
         shown = sorted({min(2, N), (N + 1) // 2, N})
@@ -185,8 +184,8 @@ class _Audit:
         self.note("worst_decrease", "worst decrease on the plant", worst.decrease, _HIGH)
         beyond = max(failing, default=0.0)
         self.results |= {"decrease_radius": beyond, "settling_radius": radius}
-        self.note(None, "decrease holds beyond", _round_up(beyond), _LOW, ".1g")
-        self.note(None, "settling radius r", _round_up(radius), _LOW, ".1g")
+        self.note(None, "decrease holds beyond", round_up(beyond), _LOW, ".1g")
+        self.note(None, "settling radius r", round_up(radius), _LOW, ".1g")
         if failing and radius > _SMALL * np.linalg.norm(region._rim, axis=1).max():
             outermost = max((s for s in steps if s.fails), key=lambda s: s.value)
             advice = f"; try level={top / SAFETY:.2g}" if 100 * core < top < region.level else ""

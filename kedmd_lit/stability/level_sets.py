@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_count, as_number, as_rows, require_type
-from ..geometry.sets import _one_or_many
-from ..mpc.controller import MPC
+from .._support import Array, as_count, as_number, as_rows, one_or_many, require_type
+from ..mpc import MPC
 
 
 class LevelSet:
@@ -52,7 +51,7 @@ class LevelSet:
 
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one state (n,), or each row of (P, n), lies in the set."""
-        return _one_or_many(np.atleast_1d(self.value(x)) <= self.level, x)
+        return one_or_many(np.atleast_1d(self.value(x)) <= self.level, x)
 
     def boundary(self, directions: ArrayLike) -> Array:
         """Return where the rays from the set point along `directions` (P, n) leave the set."""

@@ -1,20 +1,12 @@
 """The stability report, and how it is shown."""
 
 import html
-import math
 import textwrap
 from dataclasses import dataclass
 
+from .._support import round_up
 from .growth import GrowthBounds
 from .level_sets import LevelSet
-
-
-def _round_up(radius: float) -> float:
-    """Keep one digit, upwards, so that a printed radius never promises more than was found."""
-    if not 0 < radius < math.inf:
-        return radius
-    unit = 10.0 ** math.floor(math.log10(radius))
-    return math.ceil(radius / unit) * unit
 
 
 @dataclass(frozen=True)
@@ -91,7 +83,7 @@ class StabilityReport:
     @property
     def verdict(self) -> str:
         """The conclusion in words."""
-        radius = _round_up(self.settling_radius)
+        radius = round_up(self.settling_radius)
         forecast = f"loops that start in S stay there and settle within {radius:.1g}"
         if self.approved:
             return f"Approved on sampled evidence, which is not a proof: {forecast}."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_array, as_number, as_vector, as_weight
+from .._support import Array, as_array, as_number, as_vector, as_weight
 
 _ROUNDING = 1e-12  # an index below this is zero
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array
-from ..geometry.sets import Box
+from .._support import Array
+from ..geometry import Box
 
 # Larger than the textbook step: solvers tolerate a smooth error of 1e-9, but not rounding noise.
 _RELATIVE_STEP = 1e-4

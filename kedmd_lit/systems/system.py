@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, as_array, as_count, as_number, as_pairs, show
-from ..geometry.sets import Box, _require_bounded
+from .._support import Array, as_array, as_count, as_number, as_pairs, show
+from ..geometry import Box, require_bounded
 from ._differences import Stencil
 
 
@@ -43,8 +43,8 @@ class System:
     def __post_init__(self) -> None:
         if not callable(self.step):
             raise ValueError(f"step must be a function step(x, u); found {self.step!r}")
-        _require_bounded(self.state_box, "state_box")
-        _require_bounded(self.input_box, "input_box")
+        require_bounded(self.state_box, "state_box")
+        require_bounded(self.input_box, "input_box")
 
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Return the next state: (n,) for one pair, (P, n) for batches (P, n) and (P, m)."""

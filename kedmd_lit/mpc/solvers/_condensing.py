@@ -6,7 +6,7 @@ steps as one vector of length N m.
 
 import numpy as np
 
-from ..._support.checks import Array
+from ..._support import Array
 from ._rollout import compiled
 
 

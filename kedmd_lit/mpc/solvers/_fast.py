@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from ..._support.checks import Array
+from ..._support import Array
 from .._problem import Problem, Solution
 from ._sqp import SQP
 

@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
-from ..._support.checks import Array
+from ... import ipopt
+from ..._support import Array
 from ...errors import SolverError
-from ...ipopt import interface as ipopt
+from ...ipopt import failure_of
 from .._problem import TOLERANCE, Problem, Solution
 from .._pyomo_model import build_model, set_start, written_out
 
@@ -98,9 +99,9 @@ class InProcess:
         guess = np.concatenate([inputs.ravel(), states[1:].ravel()])
         scale, warm = self._problem.scale(states), previous is not None
         status, values = self._program(warm).solve(guess, scale)
-        if warm and ipopt._failure(status):
+        if warm and failure_of(status):
             status, values = self._program(False).solve(guess, scale)
-        if failure := ipopt._failure(status):
+        if failure := failure_of(status):
             raise failure
         return _solution(self._problem, x, values, "ipopt")
 
@@ -131,7 +132,7 @@ class Executable:
             raise SolverError(f"{self._path} failed: {error}\n{messages.getvalue()}") from error
         outcome = results.solver
         if outcome.termination_condition == pyo.TerminationCondition.infeasible:
-            raise ipopt._failure("Infeasible_Problem_Detected")  # type: ignore[misc]
+            raise failure_of("Infeasible_Problem_Detected")  # type: ignore[misc]
         # Pyomo also calls code 1, "solved to acceptable level", optimal.
         if not pyo.check_optimal_termination(results) or outcome.id != 0:
             raise SolverError(f"{self._path} stopped without a solution: {outcome.message}")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ..._support.checks import Array
-from ...models.surrogate import Surrogate
+from ..._support import Array
+from ...models import Surrogate
 from .._problem import Problem
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
@@ -52,12 +52,12 @@ class Rollout:
 def _pack(model: Surrogate) -> tuple[Array, ...]:
     """Lay the model out with the centres along the last axis, sorted by their first coordinate."""
     d, n = model.centers.shape
-    scales, order = model.kernel._scales(n), np.argsort(model.centers[:, 0], kind="stable")
+    scales, order = model.kernel.supports(n), np.argsort(model.centers[:, 0], kind="stable")
     centers = np.ascontiguousarray((model.centers[order] / scales).T)
     weights = np.ascontiguousarray(model.coefficients[order].reshape(d, -1).T)
     # Each row is a cubic, then a power of (1 - r).
     profiles = np.zeros((3, 5))
-    for row, profile in zip(profiles, model.kernel._profiles):
+    for row, profile in zip(profiles, model.kernel.profiles):
         row[: len(profile.coefficients)], row[4] = profile.coefficients, profile.power
     linear = np.array([model._offset, np.full(n, float(model.increment))])
     return centers, weights, scales, profiles, linear, np.zeros((7 + n + len(weights), d))

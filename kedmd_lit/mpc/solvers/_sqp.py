@@ -5,7 +5,7 @@ import math
 import daqp
 import numpy as np
 
-from ..._support.checks import Array
+from ..._support import Array
 from .._problem import TOLERANCE, Problem, Solution
 from ._condensing import assess, condense, newton_step, take_step
 from ._rollout import Rollout
