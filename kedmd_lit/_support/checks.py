@@ -1,6 +1,8 @@
 """Turn what users pass into arrays, or say exactly what is wrong with it."""
 
 import math
+import sys
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -163,3 +165,11 @@ def round_up(radius: float) -> float:
         return radius
     unit = 10.0 ** math.floor(math.log10(radius))
     return math.ceil(radius / unit) * unit
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the nearest caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("kedmd_lit."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

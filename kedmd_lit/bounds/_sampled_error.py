@@ -4,17 +4,18 @@ import numpy as np
 
 from .._support import Array
 from ..geometry import Box
-from ..mpc import Model, Problem
+from ..mpc import PredictionModel, Problem
 
 
 def sampled_errors(
-    plant: Model, problem: Problem, box: Box, rng: np.random.Generator
+    plant: PredictionModel, problem: Problem, box: Box, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return the largest one-step error found, and its largest ratio to the norm of the state."""
     inputs = [*problem.input_box.corners(), np.zeros(problem.m)]
 
     def error(x: Array) -> Array:
-        return np.max([np.abs(plant(x, u[None]) - problem.model(x, u[None])) for u in inputs], 0)
+        held = [np.tile(u, (len(x), 1)) for u in inputs]
+        return np.max([np.abs(plant.predict(x, u) - problem.model.predict(x, u)) for u in held], 0)
 
     wide = np.vstack([box.corners(), rng.uniform(box.lower, box.upper, (4000, box.dim))])
     x = np.vstack([wide, wide[:1000] * 10 ** rng.uniform(-4, 0, (1000, 1))])

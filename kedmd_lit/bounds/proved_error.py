@@ -108,7 +108,7 @@ def certify_error(
     extremes = with_one(inputs).T
     weights = model.coefficients @ extremes
     # Below this the error is rounding noise, and no subdivision can bracket it relatively.
-    noise = 1e3 * float(np.maximum(model._rounding, plant._rounding).max())
+    noise = 1e3 * float(np.maximum(model.rounding, plant.rounding).max())
     middles, half_widths = box.center[None], box.half_widths
     attained, worst, upper, cells = -1.0, (box.center, inputs[0]), 0.0, 0
     while True:

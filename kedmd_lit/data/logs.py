@@ -1,13 +1,12 @@
 """Turn a logged table into transitions."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, warn
 from ._checks import require_varying_inputs
 from ._numbers import MISSING, decimal_mark, holds_timestamps, read_numbers, read_timestamps
 from ._table import Table
@@ -113,6 +112,4 @@ def _warn(table: Table, rows: np.ndarray, cause: str) -> None:
     if rows.size:
         lines = ", ".join(str(table.lines[row]) for row in rows[:5])
         more = f" and {rows.size - 5} more" if rows.size > 5 else ""
-        warnings.warn(
-            f"{table.path}: {cause} breaks the trajectory at line {lines}{more}", stacklevel=3
-        )
+        warn(f"{table.path}: {cause} breaks the trajectory at line {lines}{more}")

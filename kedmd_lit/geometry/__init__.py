@@ -3,7 +3,7 @@
 The chapter *Fill distance* derives it. Start reading at ``distances.py``.
 """
 
-from ._checks import require_bounded
+from ._checks import Pair, as_equilibrium, require_bounded, typing_error
 from ._refinement import farthest_first, halve
 from .distances import fill_distance, largest_empty_ball, separation_distance
 from .grids import chebyshev_grid, greedy_points, halton_points, uniform_grid

@@ -4,7 +4,6 @@ The chapters *The Koopman operator and kernel EDMD* and *Kernel EDMD for control
 *Beyond the paper* and *Your own data* extend it. Start reading at ``cluster_fit.py``.
 """
 
-from ._rest_point import Pair, as_equilibrium, typing_error
 from .cluster_fit import fit_surrogate
 from .equilibria import find_equilibrium
 from .kernel_selection import Selection, select_kernel

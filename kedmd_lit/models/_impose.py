@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._support import Array, read_only, show
-from ._rest_point import Pair, typing_error
+from ..geometry import Pair, typing_error
 from .surrogate import Surrogate
 
 

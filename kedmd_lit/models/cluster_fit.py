@@ -1,17 +1,14 @@
 """Fit a surrogate to clustered data."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support import Array, read_only, require_type, with_one
+from .._support import Array, read_only, require_type, warn, with_one
 from ..data import ClusterData, least_squares_by_cluster, regress_clusters
-from ..geometry import Box
+from ..geometry import Box, as_equilibrium
 from ..interpolation import Interpolant, KernelCholesky, Wendland
 from ._impose import impose, require_plausible
-from ._rest_point import as_equilibrium
 from .surrogate import Surrogate
 
 
@@ -102,10 +99,9 @@ def _warn_if_not_affine(data: ClusterData, regressed: Array) -> None:
     richer, _ = least_squares_by_cluster(design, residuals, data.cluster, len(data.centers))
     left = residuals - np.einsum("pij,pj->pi", richer[data.cluster], design)
     if (curved := sizeable & (left.std(axis=0) < 0.3 * residuals.std(axis=0))).any():
-        warnings.warn(
+        warn(
             f"the data are not affine in u (state {curved.argmax()} bends with the input), and the "
-            "surrogate is; sample faster, narrow the input box or transform the input",
-            stacklevel=3,
+            "surrogate is; sample faster, narrow the input box or transform the input"
         )
 
 

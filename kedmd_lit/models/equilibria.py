@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import require_type, show
+from ..geometry import Pair, as_equilibrium, typing_error
 from ..systems import System
-from ._rest_point import Pair, as_equilibrium, typing_error
 from .surrogate import Surrogate
 
 

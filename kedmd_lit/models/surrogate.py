@@ -66,13 +66,12 @@ class Surrogate:
         Outside the domain the prediction is meaningless: every kernel fades to zero there.
         """
         states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
-        following = self._predict(states, inputs)
+        following = self.predict(states, inputs)
         return following[0] if single else following
 
     def affine_terms(self, x: ArrayLike) -> Array:
         """Return ``[g0(x) | G(x)]``, shape (n, m + 1). A batch adds a leading axis."""
         terms = self._interpolant(x)
-        terms[..., 0] += self._offset
         if self.increment:
             terms[..., 0] += np.reshape(x, terms.shape[:-1])
         return terms
@@ -89,19 +88,15 @@ class Surrogate:
         """Write the model to exactly this path, for `load_surrogate`; atomically."""
         write_fields(path, vars(self))
 
-    @property
-    def _offset(self) -> Array:
-        """A constant in the drift, which arises when a set point is moved to the origin."""
-        return np.zeros(self.state_box.dim)
-
     @cached_property
     def _interpolant(self) -> Interpolant:
         return Interpolant(self.kernel, self.centers, self.coefficients)
 
-    def _predict(self, x: Array, u: Array) -> Array:
+    def predict(self, x: Array, u: Array) -> Array:
+        """Return the next states of float batches (P, n) and (P, m), which are not checked."""
         return np.einsum("pij,pj->pi", self.affine_terms(x), with_one(u))
 
-    def _expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+    def expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return values (P, n) and the first and second derivatives in (x, u), for small P."""
         (count, n), m = x.shape, u.shape[1]
         scales = self.kernel.supports(n)
@@ -124,11 +119,11 @@ class Surrogate:
         second[..., n:, :n] = sums[:, :, 1:, 1 : n + 1]
         second[..., :n, n:] = second[..., n:, :n].mT
         A = at_input[..., 1 : n + 1] + self.increment * np.eye(n)
-        value = at_input[..., 0] + self.increment * x + self._offset
+        value = at_input[..., 0] + self.increment * x
         return value, np.dstack([A, sums[:, :, 1:, 0]]), second
 
     @cached_property
-    def _rounding(self) -> Array:
+    def rounding(self) -> Array:
         """The size of the rounding error in each component of a prediction."""
         largest_input = np.maximum(-self.input_box.lower, self.input_box.upper)
         magnitudes = np.abs(self.coefficients) @ np.r_[1.0, largest_input]

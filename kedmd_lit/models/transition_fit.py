@@ -18,10 +18,9 @@ from .._support import (
     with_one,
 )
 from ..data import Transitions, spanned_boxes
-from ..geometry import Box, farthest_first, require_bounded
+from ..geometry import Box, as_equilibrium, farthest_first, require_bounded
 from ..interpolation import Wendland
 from ._impose import impose, require_plausible
-from ._rest_point import as_equilibrium
 from ._support_search import search_widths
 from .surrogate import Surrogate
 from .validation import Validation, prediction_errors

@@ -4,8 +4,9 @@ The chapter *MPC with Pyomo and Ipopt* derives it. Start reading at ``controller
 itself is stated in ``_pyomo_model.py``.
 """
 
-from ._problem import Problem, Solution
-from ._setpoint import Model
+from ._problem import Problem
+from ._protocols import PredictionModel, Solution
+from ._setpoint import shift_set
 from .closed_loop import ClosedLoop, simulate
 from .controller import MPC, Plan
 from .solvers import SOLVERS, Fast

@@ -1,14 +1,12 @@
 """Keep a controller away from states about which its model knows nothing."""
 
-import warnings
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support import Array, show
+from .._support import Array, show, warn
 from ..errors import CoverageWarning, SolverError
 from ..models import Surrogate
-from ._setpoint import Model
+from ._protocols import PredictionModel
 
 _PROBES = 2000
 _NEAR = 0.15  # in half-widths of the samples' span: three cells of the model's record
@@ -17,7 +15,7 @@ _NEAR = 0.15  # in half-widths of the samples' span: three cells of the model's 
 class Coverage:
     """The model's domain, and any holes in it that no kernel reaches."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: PredictionModel) -> None:
         self._box = box = model.state_box
         slack = 1e-9 * box.half_widths
         self._limits = list(zip((box.lower - slack).tolist(), (box.upper + slack).tolist()))
@@ -54,11 +52,11 @@ class Coverage:
             far = np.asarray(self._visited.query(states[:-1] / self._span)[0]) > self._reach
             if far.any():
                 self.warned = True
-                message = (
+                warn(
                     f"the plan visits {show(states[far.argmax()], 3)}, outside the region that the "
-                    "data cover; the model is guessing there"
+                    "data cover; the model is guessing there",
+                    CoverageWarning,
                 )
-                warnings.warn(message, CoverageWarning, stacklevel=4)
         if self._tree is not None and (holes := self._uncovered(states[:-1])).size:
             raise SolverError(
                 f"the plan passes through {show(holes[0])}, where no centre is within the kernel's "

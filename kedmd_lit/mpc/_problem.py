@@ -2,7 +2,6 @@
 
 import copy
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +10,11 @@ from .._support import Array, as_count, as_number, as_weight, require_type
 from ..geometry import Box, Polytope, require_bounded
 from ..interpolation import require_smooth
 from ..models import Surrogate
-from ..systems import System
-from ._setpoint import Model, SetPoint
+from ._protocols import PredictionModel, Solution
+from ._setpoint import SetPoint, shift_set
 
 # Solvers stop at this error relative to the distance from the set point, not at an absolute one.
 TOLERANCE = 1e-8
-
-
-class Solution(NamedTuple):
-    inputs: Array
-    states: Array
-    value: float
-    solver: str
-
-    def shifted_inputs(self) -> Array:
-        return np.concatenate((self.inputs[1:], self.inputs[-1:]))
 
 
 class Problem:
@@ -38,7 +27,7 @@ class Problem:
 
     def __init__(
         self,
-        model: Model,
+        model: PredictionModel,
         horizon: int,
         Q: ArrayLike,
         R: ArrayLike,
@@ -48,7 +37,8 @@ class Problem:
         lipschitz: float | None = None,
         equilibrium: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
-        require_type(model, "model", Surrogate, System)
+        if not isinstance(model, PredictionModel):
+            raise ValueError(f"model must be a Surrogate or a System; found {type(model).__name__}")
         if isinstance(model, Surrogate):
             require_smooth(model.kernel.smoothness, "optimal control")
         self.horizon = as_count(horizon, "horizon")
@@ -62,9 +52,9 @@ class Problem:
             raise ValueError(f"state_box must have dimension {self.n}; found {self.state_set.dim}")
         self.given_model, self.given_inputs = model, self.input_box
         self.setpoint = rest = SetPoint(model, self.input_box, equilibrium)
-        self.model = rest.shift_model(model)
-        self.state_set = rest.shift_set(self.state_set, rest.x)
-        self.input_box = rest.shift_set(self.input_box, rest.u)
+        self.model = rest.shift(model, rest.excused)
+        self.state_set = shift_set(self.state_set, rest.x)
+        self.input_box = shift_set(self.input_box, rest.u)
         growth = 1.0 if lipschitz is None else as_number(lipschitz, "lipschitz")
         self.margins = np.full(self.horizon, as_number(margin, "margin"))
         if margin:
@@ -76,17 +66,15 @@ class Problem:
             self.input_box.lower, self.input_box.upper
         )
         self.state_units, self.input_units = model.state_box.half_widths, self.input_box.half_widths
-        self.cost_unit = float(np.diag(self.Q) @ self.state_units**2) + float(
-            np.diag(self.R) @ self.input_units**2
-        )
-        self.least_scale = 10 * float((model._rounding / self.state_units).max()) / TOLERANCE
-
-        self.negligible = 1e3 * model._rounding
+        self.cost_unit = np.diag(self.Q) @ self.state_units**2
+        self.cost_unit += np.diag(self.R) @ self.input_units**2
+        self.least_scale = 10 * float((model.rounding / self.state_units).max()) / TOLERANCE
+        self.negligible = 1e3 * model.rounding
 
     @cached_property
     def drift(self) -> Array:
         """Where the model takes the origin without input."""
-        return self.model._predict(np.zeros((1, self.n)), np.zeros((1, self.m)))[0]
+        return self.model.predict(np.zeros((1, self.n)), np.zeros((1, self.m)))[0]
 
     @property
     def at_rest(self) -> bool:
@@ -137,7 +125,7 @@ class Problem:
         faces, limits = self.faces
         return bool((faces @ x <= limits + 1e-12 * np.abs(limits)).all())
 
-    def require_matching(self, plant: Model) -> None:
+    def require_matching(self, plant: PredictionModel) -> None:
         found = (plant.state_box.dim, plant.input_box.dim)
         if found != (self.n, self.m):
             raise ValueError(
@@ -149,16 +137,11 @@ class Problem:
         x = states[: len(inputs)]
         return float(np.vdot(x @ self.Q, x) + np.vdot(inputs @ self.R, inputs))
 
-    def cold_guess(self, x: Array) -> tuple[Array, Array]:
-        """Guess one step of the model under the cheapest input, and no movement after it."""
-        inputs = self.idle_inputs
-        following = np.clip(self.model._predict(x[None], inputs[:1]), self.lower, self.upper)
-        return np.vstack([x, following]), inputs
-
     def guess(self, x: Array, previous: Solution | None) -> tuple[Array, Array]:
         """Return states and inputs to start from: the previous plan, one step on."""
-        if previous is None:
-            return self.cold_guess(x)
+        if previous is None:  # one step under the cheapest input, and no movement after it
+            following = self.model.predict(x[None], self.idle_inputs[:1])
+            return np.vstack([x, following.clip(self.lower, self.upper)]), self.idle_inputs
         states = np.concatenate([x[None], previous.states[2:], previous.states[-1:]])
         return states, previous.shifted_inputs()
 

@@ -8,9 +8,7 @@ import pyomo.environ as pyo
 
 from .._support import Array
 from ..models import Surrogate
-from ..systems import System
 from ._problem import Problem
-from ._setpoint import Model
 
 Dynamics = Callable[[list[Any], list[Any]], Sequence[Any]]
 
@@ -53,11 +51,11 @@ def build_model(problem: Problem, dynamics: Dynamics) -> pyo.ConcreteModel:
     return ocp
 
 
-def written_out(model: Model) -> Dynamics:
+def written_out(problem: Problem) -> Dynamics:
     """Return the dynamics as plain algebra, which any Pyomo solver can read."""
-    if isinstance(model, Surrogate):
-        return lambda x, u: _kernel_sums(model, x, u)
-    return lambda x, u: _trace(model, x, u)
+    model, rest = problem.given_model, problem.setpoint
+    write = _kernel_sums if isinstance(model, Surrogate) else _trace
+    return lambda x, u: _add(write(model, _add(x, rest.x), _add(u, rest.u)), -rest.x - rest.excused)
 
 
 def set_start(ocp: pyo.ConcreteModel, states: Array, inputs: Array) -> None:
@@ -68,6 +66,10 @@ def set_start(ocp: pyo.ConcreteModel, states: Array, inputs: Array) -> None:
             variable.set_value(value, skip_validation=True)
 
 
+def _add(terms: Sequence[Any], constants: Array) -> list[Any]:
+    return [term + constant for term, constant in zip(terms, constants.tolist())]
+
+
 def _dot(weights: Array, terms: Sequence[Any]) -> Any:
     return pyo.quicksum(w * term for w, term in zip(weights.tolist(), terms) if w)
 
@@ -76,7 +78,7 @@ def _quadratic(matrix: Array, v: list[Any]) -> Any:
     return sum(entry * _dot(row, v) for row, entry in zip(matrix, v))
 
 
-def _kernel_sums(model: Surrogate, x: list[Any], u: list[Any]) -> list[Any]:
+def _kernel_sums(model: Any, x: list[Any], u: list[Any]) -> list[Any]:
     phi, scales = model.kernel.profiles[0], model.kernel.supports(len(x)).tolist()
     features = []
     for center in model.centers.tolist():
@@ -86,12 +88,11 @@ def _kernel_sums(model: Surrogate, x: list[Any], u: list[Any]) -> list[Any]:
     return [
         sum(_dot(model.coefficients[:, i, j], features) * v for j, v in enumerate([1, *u]))
         + (x[i] if model.increment else 0)
-        + float(model._offset[i])
         for i in range(len(x))
     ]
 
 
-def _trace(plant: System, x: list[Any], u: list[Any]) -> list[Any]:
+def _trace(plant: Any, x: list[Any], u: list[Any]) -> list[Any]:
     state, control = np.empty(len(x), dtype=object), np.empty(len(u), dtype=object)
     state[:], control[:] = x, u
     try:

@@ -68,31 +68,27 @@ def simulate(
     """
     require_type(plant, "plant", System, Surrogate)
     require_type(mpc, "mpc", MPC)
-    problem = mpc._problem
+    problem, rest = mpc.problem, mpc.problem.setpoint
     problem.require_matching(plant)
     n, m, steps = problem.n, problem.m, as_count(steps, "steps", 0)
     require_memory(steps * (2 * n + m + 3), f"a run of {steps:,} steps", "simulate fewer")
     states, inputs, values = np.empty((steps + 1, n)), np.empty((steps, m)), np.empty(steps)
     states[0] = as_vector(x0, "x0", n)
     solvers: list[str] = []
-    advance = plant._advance if isinstance(plant, System) else plant
 
     def record() -> ClosedLoop:
         done = len(solvers)
         x, u = states[: done + 1], inputs[:done]
-        offsets = x - problem.setpoint.x
-        errors, cost = (
-            np.linalg.norm(offsets, axis=1),
-            problem.cost(offsets, u - problem.setpoint.u),
-        )
+        errors = np.linalg.norm(x - rest.x, axis=1)
+        cost = problem.cost(x - rest.x, u - rest.u)
         return ClosedLoop(x, u, values[:done], errors, cost, tuple(solvers))
 
     mpc.reset()
     try:
         for k in with_progress(range(steps), steps, "closed loop", progress):
-            plan = mpc._solve(states[k])
+            plan = mpc.solve(states[k])
             inputs[k], values[k] = plan.inputs[0], plan.value
-            states[k + 1] = advance(states[k], inputs[k])
+            states[k + 1] = plant.predict(states[k : k + 1], inputs[k : k + 1])[0]
             solvers.append(plan.solver)
     except (Exception, KeyboardInterrupt) as error:
         vars(error)["run"] = record()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,9 @@ from ..geometry import Box, Polytope
 from ..models import Surrogate
 from ..systems import System
 from ._coverage import Coverage
-from ._problem import Problem, Solution
-from .solvers import SOLVERS
+from ._problem import Problem
+from ._protocols import Solution
+from .solvers import SOLVERS, make_solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,35 +108,27 @@ class MPC:
         self._problem = Problem(
             model, horizon, Q, R, input_box, state_box, margin, lipschitz, equilibrium
         )
-        self._coverage = Coverage(model)
-        self._solver, self._executable = solver, executable
-        self._options = dict(ipopt_options or {})
+        self._model, self._coverage = model, Coverage(model)
+        self._route = solver, dict(ipopt_options or {}), executable
+        self._solver = make_solver(self._problem, *self._route)
         self._previous: Solution | None = None
-        self._backend = self._make_backend()
-
-    def _make_backend(self) -> Any:
-        if self._solver == "fast":
-            from .solvers._fast import Fast
-
-            return Fast(self._problem, self._options)
-        from .solvers._ipopt import Executable, InProcess
-
-        if self._solver == "ipopt":
-            return InProcess(self._problem, self._options)
-        return Executable(self._problem, self._options, self._executable)
 
     # Solver instances cannot be pickled, so a copy sent to a worker builds its own.
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_backend"}
+        return vars(self) | {"_solver": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._backend = self._make_backend()
+        vars(self).update(state, _solver=make_solver(state["_problem"], *state["_route"]))
+
+    @property
+    def problem(self) -> Problem:
+        """What the solvers and the stability analysis work on. :meta private:"""
+        return self._problem
 
     @property
     def model(self) -> Surrogate | System:
         """The prediction model."""
-        return self._problem.given_model
+        return self._model
 
     @property
     def horizon(self) -> int:
@@ -154,7 +148,7 @@ class MPC:
     @property
     def solver_description(self) -> str:
         """Which solver runs, with its version."""
-        return str(self._backend.description)
+        return self._solver.description
 
     def solve(self, x: ArrayLike) -> Plan:
         """Solve the optimal control problem for the measured state x, shape (n,).
@@ -166,8 +160,16 @@ class MPC:
         InfeasibleError, SolverError
             If no solution was found. The controller can be used again afterwards.
         """
-        inputs, states, value, solver = self._solve(as_vector(x, "x", self._problem.n))
-        return Plan(inputs.copy(), states.copy(), value, solver)  # the originals warm-start
+        problem, state = self._problem, as_vector(x, "x", self._problem.n)
+        rest, box = problem.setpoint, problem.given_inputs
+        self._coverage.check_start(state)
+        previous, self._previous = self._previous, None
+        found = self._attempt(state, previous)
+        inputs = np.minimum(np.maximum(found.inputs + rest.u, box.lower), box.upper)
+        plan = Plan(inputs, found.states + rest.x, found.value, found.solver)
+        self._coverage.check_plan(plan.states)
+        self._previous = found
+        return plan
 
     def reset(self) -> None:
         """Forget the previous plan, so that the next solve does not depend on earlier ones."""
@@ -184,34 +186,20 @@ class MPC:
 
         start = as_vector(x, "x", self._problem.n)
         self._coverage.check_start(start)
-        ocp = build_model(self._problem, written_out(self._problem.model))
-        set_start(ocp, *self._problem.cold_guess(start - self._problem.setpoint.x))
+        ocp = build_model(self._problem, written_out(self._problem))
+        set_start(ocp, *self._problem.guess(start - self._problem.setpoint.x, None))
         return ocp
 
-    def _solve(self, x: Array) -> Solution:
-        self._coverage.check_start(x)
-        previous, self._previous = self._previous, None
-        rest = self._problem.setpoint
-        solution, deviation = None, x - rest.x if rest.moved else x
+    def _attempt(self, x: Array, previous: Solution | None) -> Solution:
+        deviation = x - self._problem.setpoint.x
         if previous is not None:
-            try:
-                solution = self._backend.solve(deviation, previous)
-            except SolverError:
-                solution = None  # a stale guess must not decide that the problem has no solution
-        if solution is None:
-            try:
-                solution = self._backend.solve(deviation, None)
-            except InfeasibleError:
-                raise InfeasibleError(
-                    f"the problem is infeasible at x = {show(x)}: the solver found no inputs in "
-                    f"{self._problem.given_inputs} that keep the next {self.horizon} predicted "
-                    f"states within the state constraints (margin {self._problem.margins[0]:g})"
-                ) from None
-        found = solution
-        if rest.moved:
-            box = self._problem.given_inputs
-            inputs = np.minimum(np.maximum(solution.inputs + rest.u, box.lower), box.upper)
-            found = solution._replace(inputs=inputs, states=solution.states + rest.x)
-        self._coverage.check_plan(found.states)
-        self._previous = solution
-        return found
+            with suppress(SolverError):  # a stale guess must not decide that there is no solution
+                return self._solver.solve(deviation, previous)
+        try:
+            return self._solver.solve(deviation, None)
+        except InfeasibleError:
+            raise InfeasibleError(
+                f"the problem is infeasible at x = {show(x)}: the solver found no inputs in "
+                f"{self._problem.given_inputs} that keep the next {self.horizon} predicted "
+                f"states within the state constraints (margin {self._problem.margins[0]:g})"
+            ) from None

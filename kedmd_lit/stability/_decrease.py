@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import Array
-from ..mpc import Model
+from ..mpc import PredictionModel
 from ._search import climb
 from ._value_function import ValueFunction
 
@@ -59,7 +59,7 @@ def farthest(value: ValueFunction, level: float, rng: np.random.Generator) -> fl
 class Survey:
     """All steps of the closed loop that have been tried below a level."""
 
-    def __init__(self, plant: Model, value: ValueFunction, level: float) -> None:
+    def __init__(self, plant: PredictionModel, value: ValueFunction, level: float) -> None:
         self._plant, self._value, self.level = plant, value, level
         problem = value.problem
         # The check's resolution: a millionth of the domain, or more if the model's rounding asks.
@@ -72,7 +72,7 @@ class Survey:
             return None
         following, next_value = x, np.inf
         with suppress(ValueError):  # a plant that returns NaN here has certainly not settled
-            following = self._plant._predict(x[None], plan.inputs[:1])[0]
+            following = self._plant.predict(x[None], plan.inputs[:1])[0]
             next_value = self._value(following)
         if max(plan.value, next_value) <= self.floor:
             return None

@@ -4,11 +4,13 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._support import Array
-from ..mpc import Model, Problem
+from ..mpc import PredictionModel, Problem
 
 
-def linearise(model: Model) -> tuple[Array, Array]:
-    return model.jacobian(np.zeros(model.state_box.dim), np.zeros(model.input_box.dim))
+def linearise(model: PredictionModel) -> tuple[Array, Array]:
+    n, m = model.state_box.dim, model.input_box.dim
+    first = model.expand(np.zeros((1, n)), np.zeros((1, m)))[1][0]
+    return first[:, :n], first[:, n:]
 
 
 def feedback_gain(A: Array, B: Array, P: Array, R: Array) -> Array:
@@ -34,7 +36,7 @@ def limit_ratios(problem: Problem) -> tuple[Array, Array]:
     return np.array([values[-1] for values, _ in pairs]), np.array([v[:, -1] for _, v in pairs])
 
 
-def stuck_mode(model: Model) -> float | None:
+def stuck_mode(model: PredictionModel) -> float | None:
     """Return the modulus of a mode that neither decays nor feels the input (Hautus's test)."""
     A, B = linearise(model)
     units = model.state_box.half_widths[:, None]

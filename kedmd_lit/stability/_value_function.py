@@ -48,7 +48,7 @@ class ValueFunction:
             inputs.append(
                 np.clip(-self._gain @ x, problem.input_box.lower, problem.input_box.upper)
             )
-            x = np.clip(problem.model._predict(x[None], inputs[-1][None])[0], lower, upper)
+            x = np.clip(problem.model.predict(x[None], inputs[-1][None])[0], lower, upper)
         return np.array(inputs)
 
     def __call__(self, x: Array, *, quick: bool = False) -> float:

@@ -1,12 +1,11 @@
 """Growth bounds: how many first-stage costs it takes to pay for k optimal steps."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, show
+from .._support import Array, as_count, show, warn
 from ..geometry import Box, Polytope
 from ..models import Surrogate
 from ..mpc import Problem
@@ -98,7 +97,7 @@ def growth_bounds(
         problem, region, as_count(samples, "samples"), np.random.default_rng(seed)
     )
     for finding in bounds.findings:
-        warnings.warn(finding, stacklevel=2)
+        warn(finding)
     return bounds
 
 

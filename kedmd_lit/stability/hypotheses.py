@@ -9,7 +9,7 @@ from .._support import as_count, as_number, require_type, round_up, show
 from ..bounds import certify_error, estimate_lipschitz, sampled_errors
 from ..geometry import fill_distance
 from ..models import Surrogate
-from ..mpc import MPC, Model
+from ..mpc import MPC, PredictionModel, shift_set
 from ..systems import System
 from ._linearisation import limit_ratios, stuck_mode
 from .growth import estimate_growth
@@ -60,8 +60,8 @@ def stability_report(
     """
     require_type(plant, "plant", System, Surrogate)
     require_type(mpc, "mpc", MPC)
-    mpc._problem.require_matching(plant)
-    mpc._problem.require_origin()
+    mpc.problem.require_matching(plant)
+    mpc.problem.require_origin()
     if level is not None:
         level = as_number(level, "level", positive=True)
     audit = _Audit(plant, mpc, as_count(samples, "samples", 10), np.random.default_rng(seed))
@@ -73,9 +73,11 @@ def stability_report(
 class _Audit:
     """Collects the numbers, lines and failures of a report."""
 
-    def __init__(self, plant: Model, mpc: MPC, samples: int, rng: np.random.Generator) -> None:
-        self.mpc, self.problem, self.given_plant = mpc, mpc._problem, plant
-        self.plant = self.problem.setpoint.shift_plant(plant)
+    def __init__(
+        self, plant: PredictionModel, mpc: MPC, samples: int, rng: np.random.Generator
+    ) -> None:
+        self.mpc, self.problem, self.given_plant = mpc, mpc.problem, plant
+        self.plant = self.problem.setpoint.shift(plant)
         self.samples, self.rng = samples, rng
         self.lines: list[ReportLine] = []
         self.failures: list[str] = []
@@ -92,7 +94,7 @@ class _Audit:
         self.lines.append(ReportLine(name, "none" if value is None else format(value, form), kind))
 
     def check_model(self, first: ArrayLike | None, second: ArrayLike | None) -> None:
-        plant, problem, model = self.plant, self.problem, self.problem.model
+        plant, problem = self.plant, self.problem
         truth, fitted, rest = self.given_plant, problem.given_model, problem.setpoint
         box = problem.bounding_box
         error, proportional = sampled_errors(plant, problem, box, self.rng)
@@ -101,7 +103,7 @@ class _Audit:
             h = fill_distance(fitted.centers, fitted.state_box)
             self.note("fill_distance", "fill distance h", h, "exact", ".3g")
             if isinstance(truth, System) and (first is not None or second is not None):
-                boxes = rest.shift_set(box, -rest.x), problem.given_inputs
+                boxes = shift_set(box, -rest.x), problem.given_inputs
                 bound = certify_error(
                     truth, fitted, *boxes, first_derivative=first, second_derivative=second
                 )
@@ -109,10 +111,10 @@ class _Audit:
         self.note("error", "one-step error eps", error, kind)
         kind = "exact" if proportional == np.inf else _LOW
         self.note("proportional_error", "error / distance from set point", proportional, kind)
-        for name, system in (("plant", plant), ("model", model)):
+        for name, system in (("plant", truth), ("model", fitted)):
             # Differencing a black box costs dozens of calls a sample.
             constant = estimate_lipschitz(
-                system, box, samples=500 if isinstance(system, System) else 4000
+                system, shift_set(box, -rest.x), samples=500 if isinstance(system, System) else 4000
             )
             self.note(f"{name}_lipschitz", f"Lipschitz constant, {name}", constant, _LOW, ".3g")
         if (mode := stuck_mode(plant)) is not None:

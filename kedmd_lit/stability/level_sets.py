@@ -31,8 +31,8 @@ class LevelSet:
 
         require_type(mpc, "mpc", MPC)
         self.level = as_number(level, "level", positive=True)
-        self._value = ValueFunction(mpc._problem)
-        self._origin = mpc._problem.setpoint.x  # private methods work in deviations from it
+        self._value = ValueFunction(mpc.problem)
+        self._origin = mpc.problem.setpoint.x  # private methods work in deviations from it
 
     def __repr__(self) -> str:
         return f"LevelSet(V_{self._value.problem.horizon} <= {self.level:.4g})"

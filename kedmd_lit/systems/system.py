@@ -49,7 +49,7 @@ class System:
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Return the next state: (n,) for one pair, (P, n) for batches (P, n) and (P, m)."""
         states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
-        following = self._predict(states, inputs)
+        following = self.predict(states, inputs)
         return following[0] if single else following
 
     def jacobian(self, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
@@ -59,7 +59,7 @@ class System:
         """
         n = self.state_box.dim
         states, inputs, single = as_pairs(x, u, n, self.input_box.dim)
-        first = self._expand(states, inputs)[1][0 if single else slice(None)]
+        first = self.expand(states, inputs)[1][0 if single else slice(None)]
         return first[..., :n], first[..., n:]
 
     def _advance(self, x: Array, u: Array) -> Array:
@@ -76,7 +76,8 @@ class System:
             )
         return following
 
-    def _predict(self, x: Array, u: Array) -> Array:
+    def predict(self, x: Array, u: Array) -> Array:
+        """Return the next states of float batches (P, n) and (P, m), which are not checked."""
         if not self.vectorized or len(x) == 1:
             return np.array([self._advance(*pair) for pair in zip(x, u)])
         following = as_array(self.step(x.T.copy(), u.T.copy()), "the result of step")
@@ -90,12 +91,12 @@ class System:
     def _stencil(self) -> Stencil:
         return Stencil(self.state_box, self.input_box)
 
-    def _expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+    def expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return values (P, n) and the first and second derivatives in (x, u)."""
-        return self._stencil.expand(self._predict, x, u)
+        return self._stencil.expand(self.predict, x, u)
 
     @property
-    def _rounding(self) -> Array:
+    def rounding(self) -> Array:
         """The size of the rounding error in each component of a prediction."""
         box = self.state_box
         return np.finfo(float).eps * (np.abs(box.center) + box.half_widths)

@@ -51,7 +51,7 @@ def test_direct_form_is_exact_at_the_centres_and_its_derivatives_are_right(n, m,
     np.testing.assert_allclose(model(centers, [u]), plant(centers, [u]), atol=1e-11)
     for x in (np.zeros(n), cube(n).sample(1, seed)[0]):  # the first is a centre: r = 0
         z = np.r_[x, u]
-        value, first, second = (part[0] for part in model._expand(x[None], u[None]))
+        value, first, second = (part[0] for part in model.expand(x[None], u[None]))
         slope = central_difference(lambda z: model(z[:n], z[n:]), z)
         bend = central_difference(lambda z: np.hstack(model.jacobian(z[:n], z[n:])), z)
         np.testing.assert_allclose(value, model(x, u), atol=1e-12)

@@ -4,18 +4,20 @@ from functools import cached_property
 from typing import Any
 
 from ..._support import Array
-from .._problem import Problem, Solution
-from ._sqp import SQP
+from .._problem import Problem
+from .._protocols import Solution, Solver
 
 
 class Fast:
     description = "SQP with DAQP; a step that does not converge goes to Ipopt in process"
 
     def __init__(self, problem: Problem, ipopt_options: dict[str, Any]) -> None:
+        from ._sqp import SQP
+
         self._problem, self._options, self.sqp = problem, ipopt_options, SQP(problem)
 
     @cached_property
-    def ipopt(self) -> Any:
+    def ipopt(self) -> Solver:
         from ._ipopt import InProcess
 
         return InProcess(self._problem, self._options)

@@ -14,7 +14,8 @@ from ... import ipopt
 from ..._support import Array
 from ...errors import SolverError
 from ...ipopt import failure_of
-from .._problem import TOLERANCE, Problem, Solution
+from .._problem import TOLERANCE, Problem
+from .._protocols import Solution
 from .._pyomo_model import build_model, set_start, written_out
 
 _OPTIONS = {
@@ -61,7 +62,9 @@ class InProcess:
     def __init__(self, problem: Problem, options: dict[str, Any]) -> None:
         self._problem, self._options = problem, options
         model, n = problem.model, problem.n
-        component = pyo.ExternalFunction(lambda i, *z: model(z[:n], z[n:])[int(i)])
+        component = pyo.ExternalFunction(
+            lambda i, *z: model.predict(np.array([z[:n]]), np.array([z[n:]]))[0, int(i)]
+        )
         self._ocp = build_model(problem, lambda x, u: [component(i, *x, *u) for i in range(n)])
         self._ocp.prediction = component
         _scale(self._ocp, problem, 1.0)
@@ -77,7 +80,7 @@ class InProcess:
             options = _OPTIONS | quiet | (_WARM_OPTIONS if warm else {}) | self._options
             try:
                 self._programs[warm] = Program(
-                    self._ocp, options, lambda z: model._expand(z[:, :n], z[:, n:])
+                    self._ocp, options, lambda z: model.expand(z[:, :n], z[:, n:])
                 )
             except RuntimeError as error:
                 raise ValueError(f"Ipopt refused ipopt_options={self._options}: {error}") from None
@@ -111,7 +114,7 @@ class Executable:
 
     def __init__(self, problem: Problem, options: dict[str, Any], path: Any) -> None:
         self._problem, self._path = problem, ipopt.find_executable(path)
-        self._ocp = build_model(problem, written_out(problem.model))
+        self._ocp = build_model(problem, written_out(problem))
         self._solver = pyo.SolverFactory("ipopt", executable=self._path)
         self._options = _OPTIONS | {"nlp_scaling_method": "user-scaling"} | options
 

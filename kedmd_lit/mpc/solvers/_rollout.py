@@ -8,6 +8,7 @@ from numba import njit
 from ..._support import Array
 from ...models import Surrogate
 from .._problem import Problem
+from .._setpoint import SetPoint
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
@@ -26,7 +27,8 @@ class Rollout:
         self.states = np.zeros((N + 1, n))
         self.first, self.second = np.zeros((N, n, size)), np.zeros((N, n, size, size))
         self._limits = np.array([model.state_box.lower, model.state_box.upper])
-        self._kernel_data = _pack(model) if isinstance(model, Surrogate) else None
+        given, rest = problem.given_model, problem.setpoint
+        self._kernel_data = _pack(given, rest) if isinstance(given, Surrogate) else None
 
     def advance(self, inputs: Array) -> None:
         """Compute the states that follow from states[0]."""
@@ -35,31 +37,33 @@ class Rollout:
                 inputs, self.states, self.first, self.second, self._limits, *self._kernel_data
             )
             return
-        model: Any = self.model
         bounds = self._limits.T.tolist()
         for x, u, following in zip(self.states, inputs, self.states[1:]):
             if all(low <= entry <= high for entry, (low, high) in zip(x.tolist(), bounds)):
-                following[:] = model._advance(x, u)
+                following[:] = self.model.predict(x[None], u[None])[0]
             else:
-                following[:] = model._expand(x[None], u[None])[0][0]
+                following[:] = self.model.expand(x[None], u[None])[0][0]
 
     def differentiate(self, inputs: Array) -> None:
         """Compute the derivatives along the states, unless they came with them."""
         if not self._kernel_data:
-            _, self.first[:], self.second[:] = self.model._expand(self.states[:-1], inputs)
+            _, self.first[:], self.second[:] = self.model.expand(self.states[:-1], inputs)
 
 
-def _pack(model: Surrogate) -> tuple[Array, ...]:
-    """Lay the model out with the centres along the last axis, sorted by their first coordinate."""
+def _pack(model: Surrogate, rest: SetPoint) -> tuple[Array, ...]:
+    """Shift the model to the set point, with the centres along the last axis, in order of x_1."""
     d, n = model.centers.shape
     scales, order = model.kernel.supports(n), np.argsort(model.centers[:, 0], kind="stable")
-    centers = np.ascontiguousarray((model.centers[order] / scales).T)
-    weights = np.ascontiguousarray(model.coefficients[order].reshape(d, -1).T)
+    centers = np.ascontiguousarray(((model.centers[order] - rest.x) / scales).T)
+    coefficients = model.coefficients[order]
+    coefficients[:, :, 0] = coefficients @ np.r_[1.0, rest.u]
+    weights = np.ascontiguousarray(coefficients.reshape(d, -1).T)
     # Each row is a cubic, then a power of (1 - r).
     profiles = np.zeros((3, 5))
     for row, profile in zip(profiles, model.kernel.profiles):
         row[: len(profile.coefficients)], row[4] = profile.coefficients, profile.power
-    linear = np.array([model._offset, np.full(n, float(model.increment))])
+    offset = -rest.excused - (0.0 if model.increment else rest.x)
+    linear = np.array([offset, np.full(n, float(model.increment))])
     return centers, weights, scales, profiles, linear, np.zeros((7 + n + len(weights), d))
 
 

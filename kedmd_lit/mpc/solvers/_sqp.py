@@ -6,7 +6,8 @@ import daqp
 import numpy as np
 
 from ..._support import Array
-from .._problem import TOLERANCE, Problem, Solution
+from .._problem import TOLERANCE, Problem
+from .._protocols import Solution
 from ._condensing import assess, condense, newton_step, take_step
 from ._rollout import Rollout
 

@@ -57,7 +57,7 @@ def test_compiled_derivatives_equal_numpys_starting_at_a_centre(n, m, smoothness
     rollout = Rollout(Problem(model, 3, 1, 1))
     rollout.advance(inputs)
     found = rollout.states[1:], rollout.first, rollout.second
-    for part, expected in zip(found, model._expand(rollout.states[:-1], inputs)):
+    for part, expected in zip(found, model.expand(rollout.states[:-1], inputs)):
         np.testing.assert_allclose(part, expected, atol=1e-7)
 
 
