@@ -5,8 +5,8 @@ The chapters *Kernel EDMD for control* and *Your own data* derive it. Start read
 """
 
 from ._checks import spanned_boxes
-from ._least_squares import least_squares_by_cluster
-from .clusters import ClusterData, regress_clusters, sample_clusters
+from ._regression import least_squares_by_cluster, pin_cluster, regress_clusters
+from .clusters import ClusterData, sample_clusters
 from .grouping import Grouping, group_samples
 from .logs import read_log
 from .transitions import Transitions

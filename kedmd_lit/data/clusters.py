@@ -1,4 +1,4 @@
-"""Clustered samples (Assumption 1) and the regression within each cluster."""
+"""Clustered samples, as Assumption 1 asks for them."""
 
 from dataclasses import dataclass
 
@@ -15,13 +15,10 @@ from .._support import (
     freeze,
     require_memory,
     require_type,
-    show,
-    with_one,
 )
 from ..geometry import Box, require_bounded
 from ..systems import System
 from ._checks import as_centers
-from ._least_squares import least_squares_by_cluster
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -116,86 +113,3 @@ def sample_clusters(
     x = np.where((x < box.lower) | (x > box.upper), points[cluster] - offsets, x)
     x = np.clip(x, box.lower, box.upper)
     return ClusterData(points, x, u, plant(x, u), cluster, box, inputs)
-
-
-def regress_clusters(
-    data: ClusterData,
-    *,
-    local_linear: bool = False,
-    equilibrium: tuple[ArrayLike, ArrayLike] | None = None,
-) -> Array:
-    """Fit ``x_next = g0 + G u`` in each cluster by least squares.
-
-    Parameters
-    ----------
-    data : ClusterData
-    local_linear : bool
-        Also regress on each sample's offset from its centre, and on that offset times the input.
-        The error then falls with the square of the cluster radius. A cluster needs
-        ``(n + 1)(m + 1)`` samples for this; with fewer, down to ``n + m + 1``, the products are
-        left out, which is as good only if G is constant.
-    equilibrium : pair (x, u), optional
-        If x is a centre, its fit is made to satisfy ``g0 + G u = x``.
-
-    Returns
-    -------
-    ndarray, shape (d, n, m + 1)
-        The matrix ``H_i = [g0 | G]`` of each centre.
-
-    Examples
-    --------
-    >>> from kedmd_lit.systems import van_der_pol
-    >>> regress_clusters(sample_clusters(van_der_pol(), [[1, 0]]))[0, 1].round(10)
-    array([-0.05,  0.05])
-    """
-    require_type(data, "data", ClusterData)
-    box = data.input_box
-    # Inputs are scaled to [-1, 1] so that the rank test does not depend on their units.
-    regressors = with_one((data.u - box.center) / box.half_widths)
-    fitted, solved = least_squares_by_cluster(
-        regressors, data.x_next, data.cluster, len(data.centers)
-    )
-    if not solved.all():
-        i = int(solved.argmin())
-        raise ValueError(
-            f"the inputs of cluster {i} (centre {show(data.centers[i])}, "
-            f"{np.sum(data.cluster == i)} samples) do not excite the plant: [1; u] needs full row "
-            f"rank {box.dim + 1}, so every input must vary independently of the others. "
-            f"{np.sum(~solved)} of {len(solved)} clusters are affected"
-        )
-    slopes, share = np.zeros((len(regressors), 0)), np.zeros(len(fitted), dtype=int)
-    if local_linear and data.radius > 0:
-        slopes, share = _add_local_terms(data, regressors, fitted)
-    gain = fitted[:, :, 1:] / box.half_widths
-    matrices = np.dstack([fitted[:, :, 0] - gain @ box.center, gain])
-    if equilibrium is not None:
-        x = as_vector(equilibrium[0], "the equilibrium's state", data.state_box.dim)
-        u = as_vector(equilibrium[1], "the equilibrium's input", box.dim)
-        for row in np.flatnonzero(
-            (np.abs(data.centers - x) < 1e-12 * data.state_box.half_widths).all(1)
-        ):
-            own = data.cluster == row
-            design = np.c_[(data.u[own] - u) / box.half_widths, slopes[own, : share[row]]]
-            G = np.linalg.lstsq(design, data.x_next[own] - x)[0][: box.dim].T / box.half_widths
-            matrices[row] = np.c_[x - G @ u, G]
-    return matrices
-
-
-def _add_local_terms(data: ClusterData, regressors: Array, fitted: Array) -> tuple[Array, Indices]:
-    """Overwrite `fitted`; return the further regressors, and how many of them each cluster used."""
-    (d, n), size = data.centers.shape, regressors.shape[1]
-    offsets = data.x - data.centers[data.cluster]
-    offsets /= np.maximum(np.abs(offsets).max(axis=0), 1e-300)
-    slopes = (regressors[:, :, None] * offsets[:, None]).reshape(len(offsets), -1)
-    share = np.zeros(d, dtype=np.intp)
-    for count in (n, n * size):
-        design = np.c_[regressors, slopes[:, :count]]
-        richer, solved = least_squares_by_cluster(design, data.x_next, data.cluster, d)
-        fitted[solved], share[solved] = richer[solved, :, :size], count
-    blurred = np.bincount(data.cluster, np.abs(offsets).sum(axis=1), d) > 0
-    if (lacking := np.flatnonzero(blurred & (share == 0))).size:
-        raise ValueError(
-            f"local_linear needs at least {n + size} samples a cluster, spread along every axis; "
-            f"cluster {lacking[0]} (centre {show(data.centers[lacking[0]])}) falls short"
-        )
-    return slopes, share

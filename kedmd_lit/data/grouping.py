@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from .._support import Array, Indices, as_count, as_number, as_rows, require_type, with_one
 from ..geometry import Box, fill_distance, require_bounded
 from ._checks import as_centers, spanned_boxes
-from ._least_squares import least_squares_by_cluster
+from ._regression import least_squares_by_cluster
 from .clusters import ClusterData
 from .transitions import Transitions
 

@@ -20,7 +20,7 @@ from .._support import (
 from ..data import Transitions, spanned_boxes
 from ..geometry import Box, as_equilibrium, farthest_first, require_bounded
 from ..interpolation import Wendland
-from ._impose import impose, require_plausible
+from ._diagnosis import impose, require_plausible
 from ._support_search import search_widths
 from .surrogate import Surrogate
 from .validation import Validation, prediction_errors
