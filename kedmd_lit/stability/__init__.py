@@ -4,7 +4,8 @@ The chapters *Cost controllability* and *Practical asymptotic stability* derive 
 at ``suboptimality.py``, and go on to ``hypotheses.py``.
 """
 
-from .growth import GrowthBounds, growth_bounds
+from ._growth_diagnosis import GrowthBounds
+from .growth import growth_bounds
 from .hypotheses import stability_report
 from .level_sets import LevelSet
 from .report import ReportLine, StabilityReport

@@ -64,6 +64,8 @@ class Survey:
         problem = value.problem
         # The check's resolution: a millionth of the domain, or more if the model's rounding asks.
         self.floor = problem.cost_unit * max(1e-6, problem.least_scale / 100) ** 2
+        if level < 100 * self.floor:
+            raise ValueError(f"level must be at least {100 * self.floor:.1e} to be resolved")
         self.steps: list[Step] = []
 
     def try_state(self, x: Array) -> Step | None:

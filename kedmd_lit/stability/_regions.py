@@ -4,33 +4,35 @@ import numpy as np
 
 from .._support import Array, require_type
 from ..geometry import Ball, Box, require_bounded
+from ..mpc import shift_set
+from ._value_function import Sublevel, ValueFunction
 from .level_sets import LevelSet
 
-Region = Box | Ball | LevelSet
+Region = Box | Ball | Sublevel
 
 
-def centered(region: Region, origin: Array) -> Region:
+def centered(region: Box | Ball | LevelSet, origin: Array) -> Region:
     """Check a region, and return it in deviations from the set point."""
     require_type(region, "region", Box, Ball, LevelSet)
     if region.dim != len(origin):
         raise ValueError(f"region must have dimension {len(origin)}; found {region.dim}")
     if isinstance(region, Box):
         require_bounded(region, "region")
-        return Box(region.lower - origin, region.upper - origin)
+        return shift_set(region, origin)
     if isinstance(region, Ball):
         if region.radius == 0:
             raise ValueError("region must have a positive radius")
         return Ball(region.center - origin, region.radius)
-    if not np.array_equal(region._origin, origin):
+    if not np.array_equal(region.mpc.equilibrium[0], origin):
         raise ValueError("region is a level set around another set point; pass that as equilibrium")
-    return region
+    return Sublevel(ValueFunction(region.mpc.problem), region.level)
 
 
 def spread(region: Region, count: int, rng: np.random.Generator) -> Array:
     """Return points of the region, half of them on its boundary, where input limits bite."""
     n, half = region.dim, (count + 1) // 2
-    if isinstance(region, LevelSet):
-        return np.vstack([region._rim, region._sample(half, rng)])
+    if isinstance(region, Sublevel):
+        return np.vstack([region.rim, region.sample(half, rng)])
     if isinstance(region, Box):
         unit = rng.uniform(-1, 1, (count, n))
         unit[:half] /= np.abs(unit[:half]).max(axis=1, keepdims=True)
@@ -49,7 +51,7 @@ def pull_inside(region: Region, x: Array) -> Array:
     if isinstance(region, Ball):
         distance = max(float(np.linalg.norm(x - region.center)), region.radius)
         return region.center + (x - region.center) * (region.radius / distance)
-    value = region._value
+    value = region.value
     return x if value(x, quick=True) <= region.level else value.boundary(x, region.level)
 
 

@@ -1,4 +1,4 @@
-"""The optimal value V_N as a function of the state."""
+"""The optimal value V_N as a function of the deviation from the set point, and its level sets."""
 
 from functools import cached_property
 
@@ -32,9 +32,7 @@ class ValueFunction:
     @cached_property
     def _sqp_copes(self) -> bool:
         """On a strongly unstable model SQP fails even at the origin, and failure says nothing."""
-        return (
-            self._solver.sqp.solve(np.zeros(self.problem.n), self.problem.idle_inputs) is not None
-        )
+        return bool(self._solver.sqp.solve(np.zeros(self.problem.n), self.problem.idle_inputs))
 
     @cached_property
     def _gain(self) -> Array:
@@ -43,11 +41,9 @@ class ValueFunction:
 
     def _guided_inputs(self, x: Array) -> Array:
         """Guess by saturated linear feedback, for models that run away without input."""
-        problem, inputs = self.problem, []
+        problem, box, inputs = self.problem, self.problem.input_box, []
         for lower, upper in zip(problem.lower, problem.upper):
-            inputs.append(
-                np.clip(-self._gain @ x, problem.input_box.lower, problem.input_box.upper)
-            )
+            inputs.append(np.clip(-self._gain @ x, box.lower, box.upper))
             x = np.clip(problem.model.predict(x[None], inputs[-1][None])[0], lower, upper)
         return np.array(inputs)
 
@@ -95,3 +91,34 @@ class ValueFunction:
                 guess = (low + high) / 2 if high < np.inf else 2 * t
             t = min(guess, 1.0)
         return low * end
+
+
+class Sublevel:
+    """The deviations from the set point at which ``value <= level``."""
+
+    def __init__(self, value: ValueFunction, level: float) -> None:
+        self.value, self.level, self.dim = value, level, value.problem.n
+
+    def __str__(self) -> str:
+        return f"LevelSet(V_{self.value.problem.horizon} <= {self.level:.4g})"
+
+    def boundary(self, rays: Array) -> Array:
+        if not self.value(np.zeros(self.dim)) < self.level:
+            raise ValueError(f"{self} does not contain the set point; choose a higher level")
+        return np.array([self.value.boundary(ray, self.level) for ray in rays])
+
+    @cached_property
+    def rim(self) -> Array:
+        return self.boundary(self.value.directions(16 * self.dim, np.random.default_rng(0)))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        # Reject from a box in the axes of the level sets, with room to spare around the rim.
+        shape, found = self.value.shape, []
+        reach = 1.25 * np.abs(np.linalg.solve(shape, self.rim.T)).max(axis=1)
+        for _ in range(200 * 2**self.dim * count):
+            x = shape @ rng.uniform(-reach, reach)
+            if self.value(x, quick=True) <= self.level:
+                found.append(x)
+                if len(found) == count:
+                    return np.array(found)
+        raise ValueError(f"{self} is too thin to sample")

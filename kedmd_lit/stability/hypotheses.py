@@ -1,18 +1,23 @@
 """Check the hypotheses of Theorem 3 for a controller and its plant."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from .._support import as_count, as_number, require_type, round_up, show
 from ..bounds import certify_error, estimate_lipschitz, sampled_errors
 from ..geometry import fill_distance
 from ..models import Surrogate
-from ..mpc import MPC, PredictionModel, shift_set
+from ..mpc import MPC, shift_set
 from ..systems import System
-from ._linearisation import limit_ratios, stuck_mode
-from .growth import estimate_growth
+from ._decrease import SAFETY, Survey, farthest, feasible_level, find_clear_band
+from ._growth_diagnosis import diagnose
+from ._linearisation import stuck_mode
+from ._ratio_search import RatioSearch
+from ._value_function import Sublevel, ValueFunction
 from .level_sets import LevelSet
 from .report import ReportLine, StabilityReport
 from .suboptimality import least_horizon, suboptimality_index
@@ -60,138 +65,127 @@ def stability_report(
     """
     require_type(plant, "plant", System, Surrogate)
     require_type(mpc, "mpc", MPC)
-    mpc.problem.require_matching(plant)
-    mpc.problem.require_origin()
-    if level is not None:
-        level = as_number(level, "level", positive=True)
-    audit = _Audit(plant, mpc, as_count(samples, "samples", 10), np.random.default_rng(seed))
-    audit.check_model(first_derivative, second_derivative)
-    audit.check_loop(level)
-    return StabilityReport(tuple(audit.failures), lines=tuple(audit.lines), **audit.results)
+    problem, rng = mpc.problem, np.random.default_rng(seed)
+    problem.require_matching(plant)
+    problem.require_origin()
+    wanted = None if level is None else as_number(level, "level", positive=True)
+    samples = as_count(samples, "samples", 10)
 
-
-class _Audit:
-    """Collects the numbers, lines and failures of a report."""
-
-    def __init__(
-        self, plant: PredictionModel, mpc: MPC, samples: int, rng: np.random.Generator
-    ) -> None:
-        self.mpc, self.problem, self.given_plant = mpc, mpc.problem, plant
-        self.plant = self.problem.setpoint.shift(plant)
-        self.samples, self.rng = samples, rng
-        self.lines: list[ReportLine] = []
-        self.failures: list[str] = []
-        self.results: dict[str, Any] = {
-            **dict.fromkeys(["fill_distance", "growth", "least_horizon", "region"]),
-            **dict.fromkeys(["alpha", "worst_decrease"], -np.inf),
-            **dict.fromkeys(["decrease_radius", "settling_radius"], np.inf),
-            "feasible_level": 0.0,
-        }
-
-    def note(self, field: str | None, name: str, value: Any, kind: str, form: str = ".2g") -> None:
-        if field:
-            self.results[field] = value
-        self.lines.append(ReportLine(name, "none" if value is None else format(value, form), kind))
-
-    def check_model(self, first: ArrayLike | None, second: ArrayLike | None) -> None:
-        plant, problem = self.plant, self.problem
-        truth, fitted, rest = self.given_plant, problem.given_model, problem.setpoint
-        box = problem.bounding_box
-        error, proportional = sampled_errors(plant, problem, box, self.rng)
-        kind = _LOW
-        if isinstance(fitted, Surrogate):
-            h = fill_distance(fitted.centers, fitted.state_box)
-            self.note("fill_distance", "fill distance h", h, "exact", ".3g")
-            if isinstance(truth, System) and (first is not None or second is not None):
-                boxes = shift_set(box, -rest.x), problem.given_inputs
-                bound = certify_error(
-                    truth, fitted, *boxes, first_derivative=first, second_derivative=second
-                )
-                error, kind = bound.upper, "proved bound"
-        self.note("error", "one-step error eps", error, kind)
-        kind = "exact" if proportional == np.inf else _LOW
-        self.note("proportional_error", "error / distance from set point", proportional, kind)
-        for name, system in (("plant", truth), ("model", fitted)):
-            # Differencing a black box costs dozens of calls a sample.
-            constant = estimate_lipschitz(
-                system, shift_set(box, -rest.x), samples=500 if isinstance(system, System) else 4000
-            )
-            self.note(f"{name}_lipschitz", f"Lipschitz constant, {name}", constant, _LOW, ".3g")
-        if (mode := stuck_mode(plant)) is not None:
-            self.failures.append(
-                f"Stabilisability fails: the plant has a mode of modulus {mode:.4g} that the input "
-                "cannot reach"
-            )
-
-    def check_loop(self, wanted: float | None) -> None:
-        from ._decrease import Survey, feasible_level, find_clear_band
-        from ._value_function import ValueFunction
-
-        value = ValueFunction(self.problem)
-        at_origin = value(np.zeros(self.problem.n))
-        largest = feasible_level(value, self.rng) if at_origin < np.inf else 0.0
-        self.note("feasible_level", "largest feasible level of V_N", largest, _HIGH, ".3g")
-        level = wanted or largest
-        if not at_origin < level <= largest:
-            self.failures.append(
-                f"Feasibility fails: the level set V_N <= {level:.3g} does not hold the set point, "
-                "or does not lie inside the feasible set"
-            )
-            return
-        survey = Survey(self.plant, value, level)
-        if level < 100 * survey.floor:
-            raise ValueError(f"level must be at least {100 * survey.floor:.1e} to be resolved")
-        survey.explore(LevelSet(self.mpc, level)._sample(self.samples, self.rng), self.rng)
-        low, high = find_clear_band(survey)
-        region = self.results["region"] = LevelSet(self.mpc, level)
-        self.note(None, "level of S", level, "exact" if wanted else _HIGH, ".3g")
-        self.check_horizon(region)
-        if low:  # the rays that measure the core start at the origin
-            low = max(low, 1.1 * at_origin)
-        self.check_decrease(survey, region, low, high)
-
-    def check_horizon(self, region: LevelSet) -> None:
-        problem, N = self.problem, self.problem.horizon
-        at_origin = suboptimality_index(limit_ratios(problem)[0]) if N > 1 else -np.inf
-        growth = estimate_growth(
-            problem, region, self.samples // 10, self.rng, refine=problem.at_rest
+    report = _check_model(plant, mpc, first_derivative, second_derivative, rng)
+    V, origin = ValueFunction(problem), np.zeros(problem.n)
+    largest = feasible_level(V, rng) if V(origin) < np.inf else 0.0
+    line = _line("largest feasible level of V_N", largest, _HIGH, ".3g")
+    report, S = replace(report, feasible_level=largest), Sublevel(V, wanted or largest)
+    if not V(origin) < S.level <= largest:
+        failure = (
+            f"Feasibility fails: the level set V_N <= {S.level:.3g} does not hold the set point, "
+            "or does not lie inside the feasible set"
         )
-        self.results["growth"] = growth
-        finite = growth.values[np.isfinite(growth.values)]
-        shown = sorted({min(2, N), (N + 1) // 2, N})
-        bounds = ", ".join(f"{growth.values[k - 1]:.3g}" for k in shown)
-        kind = _LOW if problem.at_rest else "exact"
-        self.note(None, ", ".join(f"B_{k}" for k in shown) + " on S", bounds, kind, "")
-        if problem.at_rest:
-            self.note(None, f"alpha_{N} at the set point", at_origin, "exact")
-        self.note("alpha", f"alpha_{N} on S", growth.alpha, _HIGH if problem.at_rest else kind)
-        least_N = least_horizon(finite) if finite.size else None
-        self.note("least_horizon", f"least horizon up to {N}", least_N, kind, "d")
-        self.failures += [f"Cost controllability fails: {finding}" for finding in growth.findings]
-        if growth.alpha <= 0 and len(finite) == N:
-            advice = "a longer horizon" + (" or a lower level" if at_origin > 0 else "")
-            self.failures.append(
-                f"The horizon condition fails: alpha_{N} is not positive on S; try {advice}"
-            )
+        return _extend(report, [line], [failure])
+    report = _extend(
+        report, [line, _line("level of S", S.level, "exact" if wanted else _HIGH, ".3g")]
+    )
+    survey = Survey(problem.setpoint.shift(plant), V, S.level)
+    survey.explore(S.sample(samples, rng), rng)
+    report = _check_horizon(replace(report, region=LevelSet(mpc, S.level)), S, samples // 10, rng)
+    return _check_decrease(report, survey, S, rng)
 
-    def check_decrease(self, survey: Any, region: LevelSet, core: float, top: float) -> None:
-        from ._decrease import SAFETY, farthest
 
-        steps = survey.between(-1.0, region.level)
-        worst = min(steps, key=lambda step: step.decrease)
-        failing = [float(np.linalg.norm(step.state)) for step in steps if step.fails]
-        radius = np.inf
-        if core < top == region.level:
-            radius = SAFETY * farthest(region._value, max(core, survey.floor), self.rng)
-        self.note("worst_decrease", "worst decrease on the plant", worst.decrease, _HIGH)
-        beyond = max(failing, default=0.0)
-        self.results |= {"decrease_radius": beyond, "settling_radius": radius}
-        self.note(None, "decrease holds beyond", round_up(beyond), _LOW, ".1g")
-        self.note(None, "settling radius r", round_up(radius), _LOW, ".1g")
-        if failing and radius > _SMALL * np.linalg.norm(region._rim, axis=1).max():
-            outermost = max((s for s in steps if s.fails), key=lambda s: s.value)
-            advice = f"; try level={top / SAFETY:.2g}" if 100 * core < top < region.level else ""
-            self.failures.append(
-                "The Lyapunov decrease fails on the plant: V_N does not fall, for example, at "
-                f"{show(outermost.state + self.problem.setpoint.x, digits=2)}{advice}"
-            )
+def _check_model(
+    plant: System, mpc: MPC, first: ArrayLike | None, second: ArrayLike | None, rng: Generator
+) -> StabilityReport:
+    """Theorem 2 and Lemma 1: the model's error and continuity."""
+    problem, model, truth = mpc.problem, mpc.model, mpc.problem.setpoint.shift(plant)
+    box = shift_set(problem.bounding_box, -problem.setpoint.x)
+    error, ratio = sampled_errors(truth, problem, problem.bounding_box, rng)
+    h, kind, lines, failures = None, _LOW, [], []
+    if isinstance(model, Surrogate):
+        h = fill_distance(model.centers, model.state_box)
+        lines.append(_line("fill distance h", h, "exact", ".3g"))
+        if isinstance(plant, System) and (first is not None or second is not None):
+            given = plant, model, box, problem.given_inputs
+            bound = certify_error(*given, first_derivative=first, second_derivative=second)
+            error, kind = bound.upper, "proved bound"
+    # Differencing a black box costs dozens of calls a sample.
+    L = [
+        estimate_lipschitz(f, box, samples=500 if isinstance(f, System) else 4000)
+        for f in (plant, model)
+    ]
+    lines += [
+        _line("one-step error eps", error, kind),
+        _line("error / distance from set point", ratio, "exact" if ratio == np.inf else _LOW),
+        _line("Lipschitz constant, plant", L[0], _LOW, ".3g"),
+        _line("Lipschitz constant, model", L[1], _LOW, ".3g"),
+    ]
+    if (mode := stuck_mode(truth)) is not None:
+        failures.append(
+            f"Stabilisability fails: the plant has a mode of modulus {mode:.4g} that the input "
+            "cannot reach"
+        )
+    return _extend(StabilityReport((), h, error, ratio, L[0], L[1]), lines, failures)
+
+
+def _check_horizon(
+    report: StabilityReport, S: Sublevel, samples: int, rng: Generator
+) -> StabilityReport:
+    """Cost controllability on S, and alpha_N > 0."""
+    problem, N = S.value.problem, S.value.problem.horizon
+    growth = diagnose(RatioSearch(problem, S, samples, rng, refine=problem.at_rest))
+    at_origin = suboptimality_index(growth.limit) if N > 1 else -np.inf
+    finite = growth.values[np.isfinite(growth.values)]
+    least = least_horizon(finite) if finite.size else None
+
+    shown, kind = sorted({min(2, N), (N + 1) // 2, N}), _LOW if problem.at_rest else "exact"
+    bounds = ", ".join(f"{growth.values[k - 1]:.3g}" for k in shown)
+    lines = [ReportLine(", ".join(f"B_{k}" for k in shown) + " on S", bounds, kind)]
+    if problem.at_rest:
+        lines.append(_line(f"alpha_{N} at the set point", at_origin, "exact"))
+    lines.append(_line(f"alpha_{N} on S", growth.alpha, _HIGH if problem.at_rest else kind))
+    lines.append(ReportLine(f"least horizon up to {N}", str(least or "none"), kind))
+    failures = [f"Cost controllability fails: {finding}" for finding in growth.findings]
+    if growth.alpha <= 0 and len(finite) == N:
+        advice = "a longer horizon" + (" or a lower level" if at_origin > 0 else "")
+        failures.append(
+            f"The horizon condition fails: alpha_{N} is not positive on S; try {advice}"
+        )
+    report = replace(report, growth=growth, alpha=growth.alpha, least_horizon=least)
+    return _extend(report, lines, failures)
+
+
+def _check_decrease(
+    report: StabilityReport, survey: Survey, S: Sublevel, rng: Generator
+) -> StabilityReport:
+    """The decrease of V_N along the plant, on all of S but a small core."""
+    core, top = find_clear_band(survey)
+    if core:  # the rays that measure the core start at the origin
+        core = max(core, 1.1 * S.value(np.zeros(S.dim)))
+    worst = min(step.decrease for step in survey.steps)
+    failing = [step for step in survey.steps if step.fails]
+    beyond = max((float(np.linalg.norm(step.state)) for step in failing), default=0.0)
+    radius, failures = np.inf, []
+    if core < top == S.level:
+        radius = SAFETY * farthest(S.value, max(core, survey.floor), rng)
+    if failing and radius > _SMALL * np.linalg.norm(S.rim, axis=1).max():
+        outermost = max(failing, key=lambda step: step.value).state + S.value.problem.setpoint.x
+        advice = f"; try level={top / SAFETY:.2g}" if 100 * core < top < S.level else ""
+        failures.append(
+            "The Lyapunov decrease fails on the plant: V_N does not fall, for example, at "
+            f"{show(outermost, digits=2)}{advice}"
+        )
+    lines = [
+        _line("worst decrease on the plant", worst, _HIGH),
+        _line("decrease holds beyond", round_up(beyond), _LOW, ".1g"),
+        _line("settling radius r", round_up(radius), _LOW, ".1g"),
+    ]
+    report = replace(report, worst_decrease=worst, decrease_radius=beyond, settling_radius=radius)
+    return _extend(report, lines, failures)
+
+
+def _line(name: str, number: float, kind: str, form: str = ".2g") -> ReportLine:
+    return ReportLine(name, format(number, form), kind)
+
+
+def _extend(
+    report: StabilityReport, lines: list[ReportLine], failures: Sequence[str] = ()
+) -> StabilityReport:
+    return replace(report, lines=(*report.lines, *lines), failures=(*report.failures, *failures))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, as_count, as_number, as_rows, one_or_many, require_type
 from ..mpc import MPC
+from ._value_function import Sublevel, ValueFunction
 
 
 class LevelSet:
@@ -27,62 +28,38 @@ class LevelSet:
     """
 
     def __init__(self, mpc: MPC, level: float) -> None:
-        from ._value_function import ValueFunction
-
         require_type(mpc, "mpc", MPC)
-        self.level = as_number(level, "level", positive=True)
-        self._value = ValueFunction(mpc.problem)
-        self._origin = mpc.problem.setpoint.x  # private methods work in deviations from it
+        self.mpc, self.level = mpc, as_number(level, "level", positive=True)
 
     def __repr__(self) -> str:
-        return f"LevelSet(V_{self._value.problem.horizon} <= {self.level:.4g})"
+        return f"LevelSet(V_{self.mpc.horizon} <= {self.level:.4g})"
 
     @property
     def dim(self) -> int:
         """The number of states."""
-        return self._value.problem.n
+        return self.mpc.problem.n
 
     def value(self, x: ArrayLike) -> Any:
         """Return V_N at one state (n,) or at the rows of (P, n); infinite without a plan."""
-        values = np.array(
-            [self._value(point) for point in as_rows(x, "x", self.dim) - self._origin]
-        )
-        return float(values[0]) if len(values) == 1 and np.ndim(x) < 2 else values
+        deviations = as_rows(x, "x", self.dim) - self.mpc.equilibrium[0]
+        return one_or_many(np.array([self._centered.value(point) for point in deviations]), x)
 
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one state (n,), or each row of (P, n), lies in the set."""
-        return one_or_many(np.atleast_1d(self.value(x)) <= self.level, x)
+        return self.value(x) <= self.level
 
     def boundary(self, directions: ArrayLike) -> Array:
         """Return where the rays from the set point along `directions` (P, n) leave the set."""
         rays = as_rows(directions, "directions", self.dim)
         if not rays.any(axis=1).all():
             raise ValueError("directions must not be zero")
-        self._require_origin()
-        return self._origin + [self._value.boundary(ray, self.level) for ray in rays]
+        return self.mpc.equilibrium[0] + self._centered.boundary(rays)
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """Draw `count` states uniformly from the part of the set around the set point."""
-        return self._origin + self._sample(as_count(count, "count"), np.random.default_rng(seed))
-
-    def _require_origin(self) -> None:
-        if not self._value(np.zeros(self.dim)) < self.level:
-            raise ValueError(f"{self} does not contain the set point; choose a higher level")
+        count, rng = as_count(count, "count"), np.random.default_rng(seed)
+        return self.mpc.equilibrium[0] + self._centered.sample(count, rng)
 
     @cached_property
-    def _rim(self) -> Array:
-        self._require_origin()
-        rays = self._value.directions(16 * self.dim, np.random.default_rng(0))
-        return np.array([self._value.boundary(ray, self.level) for ray in rays])
-
-    def _sample(self, count: int, rng: np.random.Generator) -> Array:
-        # Reject from a box in the axes of the level sets, with room to spare around the rim.
-        shape, found = self._value.shape, []
-        reach = 1.25 * np.abs(np.linalg.solve(shape, self._rim.T)).max(axis=1)
-        for _ in range(200 * 2**self.dim * count):
-            x = shape @ rng.uniform(-reach, reach)
-            if self._value(x, quick=True) <= self.level:
-                found.append(x)
-                if len(found) == count:
-                    return np.array(found)
-        raise ValueError(f"{self} is too thin to sample")
+    def _centered(self) -> Sublevel:
+        return Sublevel(ValueFunction(self.mpc.problem), self.level)

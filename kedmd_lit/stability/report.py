@@ -1,11 +1,12 @@
 """The stability report, and how it is shown."""
 
 import html
+import math
 import textwrap
 from dataclasses import dataclass
 
 from .._support import round_up
-from .growth import GrowthBounds
+from ._growth_diagnosis import GrowthBounds
 from .level_sets import LevelSet
 
 
@@ -65,15 +66,15 @@ class StabilityReport:
     proportional_error: float
     plant_lipschitz: float
     model_lipschitz: float
-    growth: GrowthBounds | None
-    alpha: float
-    least_horizon: int | None
-    feasible_level: float
-    region: LevelSet | None
-    worst_decrease: float
-    decrease_radius: float
-    settling_radius: float
-    lines: tuple[ReportLine, ...]
+    growth: GrowthBounds | None = None
+    alpha: float = -math.inf
+    least_horizon: int | None = None
+    feasible_level: float = 0.0
+    region: LevelSet | None = None
+    worst_decrease: float = -math.inf
+    decrease_radius: float = math.inf
+    settling_radius: float = math.inf
+    lines: tuple[ReportLine, ...] = ()
 
     @property
     def approved(self) -> bool:
