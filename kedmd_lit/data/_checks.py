@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, as_rows, require_distinct, show
 from ..geometry import Box
-from .transitions import Transitions
+from ._transitions import Transitions
 
 
 def as_centers(centers: ArrayLike, box: Box) -> Array:

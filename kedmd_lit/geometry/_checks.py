@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, as_vector, read_only, require_type, show
-from .sets import Box
+from ._sets import Box
 
 Pair = tuple[Array, Array]
 

@@ -1,13 +1,13 @@
 """Wendland's kernels, and the sums of them that pass through given values.
 
 The chapter *Interpolation in a reproducing kernel Hilbert space* derives it. Start reading at
-``interpolants.py``.
+``_interpolants.py``.
 """
 
 from ._blocks import nonzero_blocks
 from ._cholesky import KernelCholesky
+from ._interpolants import Interpolant, interpolate, power_function
+from ._kernels import Wendland
 from ._profiles import require_smooth
-from .interpolants import Interpolant, interpolate, power_function
-from .kernels import Wendland
 
 __all__ = ["Wendland", "interpolate", "Interpolant", "power_function"]

@@ -5,7 +5,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from .._support import Array, as_number, require_distinct, require_memory, require_type
-from .kernels import Wendland
+from ._kernels import Wendland
 
 _COLUMNS = 16  # filled at a time, so that the temporaries stay in the cache
 _BAND_FRACTION = 0.4  # a wider band saves too little over the faster dense routine

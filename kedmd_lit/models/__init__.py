@@ -1,16 +1,16 @@
 """Surrogates of a plant: how they are fitted, judged and stored.
 
 The chapters *The Koopman operator and kernel EDMD* and *Kernel EDMD for control* derive it, and
-*Beyond the paper* and *Your own data* extend it. Start reading at ``cluster_fit.py``.
+*Beyond the paper* and *Your own data* extend it. Start reading at ``_cluster_fit.py``.
 """
 
-from .cluster_fit import fit_surrogate
-from .equilibria import find_equilibrium
-from .kernel_selection import Selection, select_kernel
-from .koopman import ControlKoopman, Koopman, fit_control_koopman, fit_koopman
-from .surrogate import Surrogate, load_surrogate
-from .transition_fit import fit_transitions
-from .validation import PredictionErrors, Validation, prediction_errors
+from ._cluster_fit import fit_surrogate
+from ._equilibria import find_equilibrium
+from ._kernel_selection import Selection, select_kernel
+from ._koopman import ControlKoopman, Koopman, fit_control_koopman, fit_koopman
+from ._surrogate import Surrogate, load_surrogate
+from ._transition_fit import fit_transitions
+from ._validation import PredictionErrors, Validation, prediction_errors
 
 __all__ = ["fit_koopman", "Koopman", "fit_control_koopman", "ControlKoopman"]
 __all__ += ["fit_surrogate", "Surrogate", "select_kernel", "Selection", "find_equilibrium"]

@@ -8,7 +8,7 @@ from .._support import Array, read_only, show, warn, with_one
 from ..data import ClusterData, least_squares_by_cluster
 from ..geometry import Pair, typing_error
 from ..interpolation import KernelCholesky
-from .surrogate import Surrogate
+from ._surrogate import Surrogate
 
 
 def require_plausible(model: Surrogate, pair: Pair, uncertainty: Array) -> None:

@@ -1,15 +1,15 @@
 """Whether a controller stabilises its plant: the bounds B_N, the index alpha_N, and the report.
 
 The chapters *Cost controllability* and *Practical asymptotic stability* derive it. Start reading
-at ``suboptimality.py``, and go on to ``hypotheses.py``.
+at ``_suboptimality.py``, and go on to ``_hypotheses.py``.
 """
 
+from ._growth import growth_bounds
 from ._growth_diagnosis import GrowthBounds
-from .growth import growth_bounds
-from .hypotheses import stability_report
-from .level_sets import LevelSet
-from .report import ReportLine, StabilityReport
-from .suboptimality import (
+from ._hypotheses import stability_report
+from ._level_sets import LevelSet
+from ._report import ReportLine, StabilityReport
+from ._suboptimality import (
     least_horizon,
     perturbed_growth_bounds,
     suboptimality_index,

@@ -9,8 +9,8 @@ from ..mpc import Problem
 from ._linearisation import limit_ratios, stuck_mode
 from ._ratio_search import RatioSearch
 from ._regions import surrounds_origin
+from ._suboptimality import suboptimality_index
 from ._value_function import ValueFunction
-from .suboptimality import suboptimality_index
 
 _LONGEST_PLAN = 640  # inputs in the longest problem that is solved to see B_k level off
 

@@ -5,8 +5,8 @@ import numpy as np
 from .._support import Array, require_type
 from ..geometry import Ball, Box, require_bounded
 from ..mpc import shift_set
+from ._level_sets import LevelSet
 from ._value_function import Sublevel, ValueFunction
-from .level_sets import LevelSet
 
 Region = Box | Ball | Sublevel
 

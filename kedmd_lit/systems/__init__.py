@@ -1,8 +1,8 @@
 """Plants: any function of state and input, sampled differential equations, and examples.
 
-The chapter *Kernel EDMD for control* introduces them. Start reading at ``system.py``.
+The chapter *Kernel EDMD for control* introduces them. Start reading at ``_system.py``.
 """
 
-from .system import System, four_tanks, from_ode, van_der_pol
+from ._system import System, four_tanks, from_ode, van_der_pol
 
 __all__ = ["System", "from_ode", "van_der_pol", "four_tanks"]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kedmd_lit as kl
-from kedmd_lit.bounds.proved_error import _model_slack
+from kedmd_lit.bounds._proved_error import _model_slack
 
 CURVATURE = [[0, 0], [0.02, 0]]  # of the oscillator on its domain
 

@@ -9,9 +9,9 @@ from ..models import Surrogate
 from ..mpc import Problem
 from ..systems import System
 from ._growth_diagnosis import GrowthBounds, diagnose
+from ._level_sets import LevelSet
 from ._ratio_search import RatioSearch
 from ._regions import centered
-from .level_sets import LevelSet
 
 
 def growth_bounds(

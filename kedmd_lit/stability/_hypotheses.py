@@ -15,12 +15,12 @@ from ..mpc import MPC, shift_set
 from ..systems import System
 from ._decrease import SAFETY, Survey, farthest, feasible_level, find_clear_band
 from ._growth_diagnosis import diagnose
+from ._level_sets import LevelSet
 from ._linearisation import stuck_mode
 from ._ratio_search import RatioSearch
+from ._report import ReportLine, StabilityReport
+from ._suboptimality import least_horizon, suboptimality_index
 from ._value_function import Sublevel, ValueFunction
-from .level_sets import LevelSet
-from .report import ReportLine, StabilityReport
-from .suboptimality import least_horizon, suboptimality_index
 
 _LOW, _HIGH = "sampled estimate, errs low", "sampled estimate, errs high"
 _SMALL = 0.01  # a settling radius above this part of the size of S is not "practically" zero

@@ -22,8 +22,8 @@ from ..geometry import Box, as_equilibrium, farthest_first, require_bounded
 from ..interpolation import Wendland
 from ._diagnosis import impose, require_plausible
 from ._support_search import search_widths
-from .surrogate import Surrogate
-from .validation import Validation, prediction_errors
+from ._surrogate import Surrogate
+from ._validation import Validation, prediction_errors
 
 _STRETCHES, _FOLDS = 20, 5  # the last fold is held out of every choice
 _SEARCH_SAMPLES = 20_000

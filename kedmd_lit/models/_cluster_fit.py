@@ -9,7 +9,7 @@ from ..data import ClusterData, pin_cluster, regress_clusters
 from ..geometry import Box, as_equilibrium
 from ..interpolation import Interpolant, KernelCholesky, Wendland
 from ._diagnosis import impose, require_plausible, uncertainty_at, warn_if_not_affine
-from .surrogate import Surrogate
+from ._surrogate import Surrogate
 
 
 def fit_surrogate(

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from .._support import Array, as_number, as_rows
 from ._checks import require_bounded
 from ._refinement import halve
-from .sets import Ball, Box
+from ._sets import Ball, Box
 
 
 def fill_distance(points: ArrayLike, box: Box, *, tolerance: float = 1e-8) -> float:

@@ -11,7 +11,7 @@ from .._support import Array, as_pairs, with_one
 from ..geometry import Box
 from ..interpolation import Interpolant, Wendland
 from ._file_format import read_fields, write_fields
-from .validation import Validation
+from ._validation import Validation
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._support import require_type, show
 from ..geometry import Pair, as_equilibrium, typing_error
 from ..systems import System
-from .surrogate import Surrogate
+from ._surrogate import Surrogate
 
 
 def find_equilibrium(

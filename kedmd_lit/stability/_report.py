@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._support import round_up
 from ._growth_diagnosis import GrowthBounds
-from .level_sets import LevelSet
+from ._level_sets import LevelSet
 
 
 @dataclass(frozen=True)

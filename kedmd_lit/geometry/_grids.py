@@ -8,7 +8,7 @@ import numpy as np
 from .._support import Array, as_count, require_memory
 from ._checks import require_bounded
 from ._refinement import farthest_first
-from .sets import Box
+from ._sets import Box
 
 
 def chebyshev_grid(box: Box, points_per_axis: int | Sequence[int]) -> Array:

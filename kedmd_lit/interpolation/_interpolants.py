@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from .._support import Array, as_array, as_rows, read_only, require_memory
 from ._blocks import nonzero_blocks
 from ._cholesky import KernelCholesky
-from .kernels import Wendland
+from ._kernels import Wendland
 
 
 @dataclass(frozen=True, eq=False)

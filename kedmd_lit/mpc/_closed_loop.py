@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._support import Array, as_count, as_vector, require_memory, require_type, with_progress
 from ..models import Surrogate
 from ..systems import System
-from .controller import MPC
+from ._controller import MPC
 
 
 @dataclass(frozen=True, eq=False)
