@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Pair = tuple[Array, Array]  # a state and an input
 
 
 def as_array(value: ArrayLike, name: str, *, allow_inf: bool = False) -> Array:

@@ -88,7 +88,7 @@ def certify_error(
     """
     require_type(plant, "plant", System)
     require_type(model, "model", Surrogate)
-    require_smooth(model.kernel.smoothness, "a proved error bound")
+    require_smooth(model.kernel, "a proved error bound")
     n = model.state_box.dim
     box = model.state_box if box is None else box
     input_box = model.input_box if input_box is None else input_box

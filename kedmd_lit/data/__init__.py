@@ -4,12 +4,11 @@ The chapters *Kernel EDMD for control* and *Your own data* derive it. Start read
 ``_clusters.py``.
 """
 
-from ._checks import spanned_boxes
 from ._clusters import ClusterData, sample_clusters
 from ._grouping import Grouping, group_samples
 from ._logs import read_log
 from ._regression import least_squares_by_cluster, pin_cluster, regress_clusters
-from ._transitions import Transitions
+from ._transitions import Transitions, spanned_boxes
 
 __all__ = ["sample_clusters", "ClusterData", "regress_clusters"]
 __all__ += ["Transitions", "read_log", "group_samples", "Grouping"]

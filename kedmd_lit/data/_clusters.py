@@ -13,12 +13,13 @@ from .._support import (
     as_rows,
     as_vector,
     freeze,
+    require_distinct,
     require_memory,
     require_type,
+    show,
 )
 from ..geometry import Box, require_bounded
 from ..systems import System
-from ._checks import as_centers
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -113,3 +114,13 @@ def sample_clusters(
     x = np.where((x < box.lower) | (x > box.upper), points[cluster] - offsets, x)
     x = np.clip(x, box.lower, box.upper)
     return ClusterData(points, x, u, plant(x, u), cluster, box, inputs)
+
+
+def as_centers(centers: ArrayLike, box: Box) -> Array:
+    points = as_rows(centers, "centers", box.dim)
+    require_distinct(points)
+    inside = box.contains(points)
+    if not inside.all():
+        i = inside.argmin()
+        raise ValueError(f"centers must lie in {box}; row {i} is {show(points[i])}")
+    return points

@@ -8,10 +8,9 @@ from scipy.spatial import KDTree
 
 from .._support import Array, Indices, as_count, as_number, as_rows, require_type, with_one
 from ..geometry import Box, fill_distance, require_bounded
-from ._checks import as_centers, spanned_boxes
-from ._clusters import ClusterData
+from ._clusters import ClusterData, as_centers
 from ._regression import least_squares_by_cluster
-from ._transitions import Transitions
+from ._transitions import Transitions, spanned_boxes
 
 _LEAST_EXCITATION = 1e-3  # inputs that vary less, in half-widths of their box, only amplify noise
 

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from .._support import Array, warn
-from ._checks import require_varying_inputs
 from ._numbers import MISSING, decimal_mark, holds_timestamps, read_numbers, read_timestamps
 from ._table import Table
-from ._transitions import Transitions
+from ._transitions import Transitions, require_varying_inputs
 
 _JITTER = 0.5  # a time step that differs from the usual one by this part of it is a gap
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, Indices, as_vector, require_type, show, with_one
-from ..geometry import Pair
+from .._support import Array, Indices, Pair, as_vector, require_type, show, with_one
 from ._clusters import ClusterData
 
 _RANK = 1e-8  # singular values below this part of the largest count as zero

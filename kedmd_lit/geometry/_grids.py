@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._support import Array, as_count, require_memory
-from ._checks import require_bounded
-from ._refinement import farthest_first
-from ._sets import Box
+from ._sets import Box, require_bounded
 
 
 def chebyshev_grid(box: Box, points_per_axis: int | Sequence[int]) -> Array:
@@ -72,6 +71,15 @@ def greedy_points(box: Box, count: int) -> Array:
     interior = halton_points(box, 50 * count)
     candidates = np.vstack([box.center, box.corners(), interior])
     return candidates[farthest_first(candidates, count, first=0)]
+
+
+def farthest_first(candidates: Array, count: int, first: int) -> list[int]:
+    """Return the rows of `count` candidates, each as far as can be from those before it."""
+    gaps, chosen = np.full(len(candidates), np.inf), [first]
+    while len(chosen) < count:
+        gaps = np.minimum(gaps, cdist(candidates[chosen[-1:]], candidates)[0])
+        chosen.append(int(gaps.argmax()))
+    return chosen
 
 
 def _product_grid(

@@ -6,7 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, as_number, as_rows, as_vector, freeze, one_or_many, show
+from .._support import (
+    Array,
+    Pair,
+    as_count,
+    as_number,
+    as_rows,
+    as_vector,
+    freeze,
+    one_or_many,
+    read_only,
+    require_type,
+    show,
+)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -75,8 +87,7 @@ class Box:
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """Draw `count` uniformly distributed points, shape (count, n)."""
-        if not np.isfinite(self.half_widths).all():
-            raise ValueError(f"a box that is sampled must be bounded; found {self}")
+        require_bounded(self, "a box that is sampled")
         shape = (as_count(count, "count"), self.dim)
         return np.random.default_rng(seed).uniform(self.lower, self.upper, shape)
 
@@ -148,3 +159,29 @@ class Ball:
         """Tell whether one point (n,), or each row of (P, n), lies in the ball."""
         distances = np.linalg.norm(as_rows(x, "x", self.dim) - self.center, axis=1)
         return one_or_many(distances <= self.radius, x)
+
+
+def require_bounded(box: Box, name: str, dim: int | None = None) -> None:
+    require_type(box, name, Box)
+    if not np.isfinite(box.half_widths).all():
+        raise ValueError(f"{name} must be bounded; found {box}")
+    if dim not in (None, box.dim):
+        raise ValueError(f"{name} must have dimension {dim}; found {box}")
+
+
+def as_equilibrium(pair: tuple[ArrayLike, ArrayLike], states: Box, inputs: Box) -> Pair:
+    try:
+        state, control = pair
+    except (TypeError, ValueError):
+        raise ValueError(f"equilibrium must be a pair (x, u); found {pair!r}") from None
+    x = as_vector(state, "the equilibrium's state", states.dim)
+    u = as_vector(control, "the equilibrium's input", inputs.dim)
+    for name, value, box in (("state", x, states), ("input", u, inputs)):
+        if not box.contains(value):
+            raise ValueError(f"the equilibrium's {name} must lie in {box}; found {show(value)}")
+    return read_only(x), read_only(u)
+
+
+def typing_error(box: Box) -> Array:
+    """A pair that was typed in with six digits counts as exact."""
+    return 1e-6 * (np.abs(box.center) + box.half_widths)

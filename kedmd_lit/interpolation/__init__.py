@@ -4,10 +4,8 @@ The chapter *Interpolation in a reproducing kernel Hilbert space* derives it. St
 ``_interpolants.py``.
 """
 
-from ._blocks import nonzero_blocks
 from ._cholesky import KernelCholesky
-from ._interpolants import Interpolant, interpolate, power_function
-from ._kernels import Wendland
-from ._profiles import require_smooth
+from ._interpolants import Interpolant, interpolate, nonzero_blocks, power_function
+from ._kernels import Wendland, require_smooth
 
 __all__ = ["Wendland", "interpolate", "Interpolant", "power_function"]

@@ -4,6 +4,5 @@ The chapter *MPC with Pyomo and Ipopt* explains both routes. Start reading at ``
 """
 
 from ._interface import find_executable, solve
-from ._status import failure_of
 
 __all__ = ["solve", "find_executable"]

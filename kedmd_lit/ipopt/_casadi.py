@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
 from .._support import Array
+from ..errors import InfeasibleError, SolverError
 
 Expansion = Callable[[Array], tuple[Array, Array, Array]]
 
@@ -187,8 +188,8 @@ class Program:
             "hess_lag": function("hess_lag", [z, p, sigma, multipliers], [hessian]),
         }
 
-    def solve(self, guess: Array, scale: float = 1.0) -> tuple[str, Array]:
-        """Return Ipopt's status and its last iterate, for the parameters' current values."""
+    def solve(self, guess: Array, scale: float = 1.0) -> Array:
+        """Return the solution for the parameters' current values, or raise a `SolverError`."""
         result = self._solver(
             x0=guess * self._factors / scale,
             p=[scale, *(pyo.value(node) for node in self.parameters)],
@@ -201,7 +202,11 @@ class Program:
             error, self._oracle.error = self._oracle.error, None
             raise error
         status = self._solver.stats()["return_status"]
-        return status, result["x"].full().ravel() * scale / self._factors
+        if status == "Infeasible_Problem_Detected":
+            raise InfeasibleError("the problem is infeasible: Ipopt could not meet the constraints")
+        if status != "Solve_Succeeded":
+            raise SolverError(f"Ipopt stopped without a solution: {status}")
+        return result["x"].full().ravel() * scale / self._factors
 
 
 def _bounds(components: list[Any]) -> Array:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
-from ._status import failure_of
 
 
 def solve(model: Any, **options: Any) -> str:
@@ -51,12 +50,12 @@ def solve(model: Any, **options: Any) -> str:
         except RuntimeError as error:
             raise ValueError(f"Ipopt refused the model or the options {options}: {error}") from None
         variables = program.variables
-        status, values = program.solve(np.array([v.value or 0.0 for v in variables]))
-        del program  # closes the log
+        try:
+            values = program.solve(np.array([v.value or 0.0 for v in variables]))
+        except SolverError as failure:
+            failure.add_note(path.read_text())
+            raise
         log = path.read_text()
-    if failure := failure_of(status):
-        failure.add_note(log)
-        raise failure
     for variable, value in zip(variables, values.tolist()):
         variable.set_value(value, skip_validation=True)
     return log

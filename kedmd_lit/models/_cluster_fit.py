@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support import Array, read_only, require_type
-from ..data import ClusterData, pin_cluster, regress_clusters
+from .._support import Array, read_only, require_type, warn, with_one
+from ..data import ClusterData, least_squares_by_cluster, pin_cluster, regress_clusters
 from ..geometry import Box, as_equilibrium
 from ..interpolation import Interpolant, KernelCholesky, Wendland
-from ._diagnosis import impose, require_plausible, uncertainty_at, warn_if_not_affine
+from ._equilibria import impose, require_plausible
 from ._surrogate import Surrogate
 
 
@@ -58,7 +58,7 @@ def fit_surrogate(
     centers, domain = data.centers, _spanned_box(data.centers, data.state_box)
     rest = None if equilibrium is None else as_equilibrium(equilibrium, domain, data.input_box)
     regressed = regress_clusters(data, local_linear=local_linear)
-    warn_if_not_affine(data, regressed)
+    _warn_if_not_affine(data, regressed)
     K = KernelCholesky(kernel, centers, regularization)
 
     def interpolate(H: Array) -> Surrogate:
@@ -78,7 +78,7 @@ def fit_surrogate(
     model = interpolate(regressed)
     if rest is None:
         return model
-    require_plausible(model, rest, uncertainty_at(model, data, regressed, K, rest))
+    require_plausible(model, rest, _uncertainty(model, data, regressed, K, rest))
     pinned = pin_cluster(data, regressed, rest, local_linear)
     return impose(model if pinned is regressed else interpolate(pinned), rest)
 
@@ -96,3 +96,50 @@ def _spanned_box(centers: Array, box: Box) -> Box:
             f"{(lower < upper).argmin()}"
         )
     return Box(lower, upper)
+
+
+def _residuals(data: ClusterData, regressed: Array) -> Array:
+    return data.x_next - np.einsum("pij,pj->pi", regressed[data.cluster], with_one(data.u))
+
+
+def _warn_if_not_affine(data: ClusterData, regressed: Array) -> None:
+    """Warn of a sizeable residual that powers of u explain, as noise would not be."""
+    box, residuals = data.input_box, _residuals(data, regressed)
+    effect = np.abs(regressed[:, :, 1:]) @ box.half_widths
+    floor = np.maximum(0.05 * effect.mean(axis=0), 1e-9 * data.state_box.half_widths)
+    sizeable = residuals.std(axis=0) > floor
+    v, (i, j) = (data.u - box.center) / box.half_widths, np.triu_indices(box.dim)
+    design = np.c_[with_one(v), v[:, i] * v[:, j], v**3]
+    if not sizeable.any() or np.bincount(data.cluster).min() < 2 * design.shape[1]:
+        return
+    richer, _ = least_squares_by_cluster(design, residuals, data.cluster, len(data.centers))
+    left = residuals - np.einsum("pij,pj->pi", richer[data.cluster], design)
+    if (curved := sizeable & (left.std(axis=0) < 0.3 * residuals.std(axis=0))).any():
+        warn(
+            f"the data are not affine in u (state {curved.argmax()} bends with the input), and the "
+            "surrogate is; sample faster, narrow the input box or transform the input"
+        )
+
+
+def _uncertainty(
+    model: Surrogate,
+    data: ClusterData,
+    regressed: Array,
+    cholesky: KernelCholesky,
+    pair: tuple[Array, Array],
+) -> Array:
+    """Gauge the model's error near a pair, from the closest clusters' scatter and from the error
+    that leaving each of them out would make."""
+    x, weights = pair[0], np.r_[1.0, pair[1]]
+    distances = np.linalg.norm((data.centers - x) / data.state_box.half_widths, axis=1)
+    near = np.argsort(distances)[: 2 * len(x) + 1]
+    own = np.isin(data.cluster, near)
+    scatter = np.abs(_residuals(data, regressed)[own]).max(axis=0)
+    scatter += np.abs(data.x[own] - data.centers[data.cluster[own]]).max(axis=0)
+    if distances[near[0]] < 1e-12 and model.method == "direct" and not model.regularization:
+        return scatter
+    picks = (np.arange(len(distances))[:, None] == near).astype(float)
+    diagonal = cholesky.solve(picks)[near, range(len(near))]
+    left_out = model.coefficients[near] @ weights / diagonal[:, None]
+    misfit = model(data.centers[near], pair[1][None]) - regressed[near] @ weights
+    return scatter + np.abs(left_out).max(axis=0) + np.abs(misfit).max(axis=0)

@@ -1,5 +1,6 @@
 """Choose the kernel's support and the regularisation by validation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,7 +9,6 @@ import numpy as np
 from .._support import require_memory, rms, with_one
 from ..data import ClusterData, regress_clusters
 from ..interpolation import Wendland
-from ._support_search import search_widths
 
 _WORST_CONDITION = 1e11  # beyond this, rounding in the coefficients starts to disturb the solvers
 
@@ -73,3 +73,16 @@ def select_kernel(
         return min(candidates, key=lambda candidate: candidate.error)
 
     return best_for(search_widths(lambda widths: best_for(widths).error, n))
+
+
+def search_widths(error: Callable[[tuple[float, ...]], float], n: int) -> tuple[float, ...]:
+    """Minimise over supports in box widths: first all axes together, then one at a time."""
+    best = min(((width,) * n for width in (0.25, 0.5, 1.0, 2.0, 4.0)), key=error)
+    for axis in range(n):
+        for factor in (2.0, 0.5):
+            while 0.1 < best[axis] * factor < 20:
+                trial = (*best[:axis], best[axis] * factor, *best[axis + 1 :])
+                if error(trial) >= 0.98 * error(best):  # a smaller gain is chance
+                    break
+                best = trial
+    return best

@@ -20,8 +20,8 @@ from .._support import (
 from ..data import Transitions, spanned_boxes
 from ..geometry import Box, as_equilibrium, farthest_first, require_bounded
 from ..interpolation import Wendland
-from ._diagnosis import impose, require_plausible
-from ._support_search import search_widths
+from ._equilibria import impose, require_plausible
+from ._kernel_selection import search_widths
 from ._surrogate import Surrogate
 from ._validation import Validation, prediction_errors
 

@@ -40,7 +40,7 @@ class Problem:
         if not isinstance(model, PredictionModel):
             raise ValueError(f"model must be a Surrogate or a System; found {type(model).__name__}")
         if isinstance(model, Surrogate):
-            require_smooth(model.kernel.smoothness, "optimal control")
+            require_smooth(model.kernel, "optimal control")
         self.horizon = as_count(horizon, "horizon")
         self.n, self.m = model.state_box.dim, model.input_box.dim
         self.Q, self.R = as_weight(Q, "Q", self.n), as_weight(R, "R", self.m)

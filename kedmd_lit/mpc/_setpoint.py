@@ -1,13 +1,12 @@
 """Move a set point to the origin, so that solvers and analysis need know of no other."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, show, warn
-from ..geometry import Box, Pair, Polytope, as_equilibrium, typing_error
+from .._support import Array, Pair, show, warn
+from ..geometry import Box, Polytope, as_equilibrium, typing_error
 from ..models import Surrogate
 from ._protocols import PredictionModel
 
@@ -24,16 +23,11 @@ class SetPoint:
         self.excused = np.zeros_like(self.x)  # the model's drift, if it is due to rounded digits
         if pair is not None:
             self.x, self.u = as_equilibrium(pair, model.state_box, input_box)
-            drift = _check_rest(model, (self.x, self.u))
-            self.excused = drift if self.moved else self.excused
-
-    @cached_property
-    def moved(self) -> bool:
-        return bool(self.x.any() or self.u.any())
+            self.excused = _check_rest(model, (self.x, self.u)) * (self.x.any() or self.u.any())
 
     def shift(self, model: PredictionModel, excused: Array | float = 0.0) -> PredictionModel:
         """Return the model in deviations from the set point, less the drift `excused`."""
-        return _Shifted(model, self, excused) if self.moved else model
+        return _Shifted(model, self, excused) if self.x.any() or self.u.any() else model
 
 
 def shift_set(region: Box | Polytope, origin: Array) -> Any:

@@ -4,8 +4,7 @@ The chapters *Cost controllability* and *Practical asymptotic stability* derive 
 at ``_suboptimality.py``, and go on to ``_hypotheses.py``.
 """
 
-from ._growth import growth_bounds
-from ._growth_diagnosis import GrowthBounds
+from ._growth import GrowthBounds, growth_bounds
 from ._hypotheses import stability_report
 from ._level_sets import LevelSet
 from ._report import ReportLine, StabilityReport

@@ -1,17 +1,62 @@
 """Growth bounds: how many first-stage costs it takes to pay for k optimal steps."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import as_count, warn
+from .._support import Array, as_count, show, warn
 from ..geometry import Ball, Box, Polytope
 from ..models import Surrogate
 from ..mpc import Problem
 from ..systems import System
-from ._growth_diagnosis import GrowthBounds, diagnose
 from ._level_sets import LevelSet
+from ._linearisation import limit_ratios, stuck_mode
 from ._ratio_search import RatioSearch
-from ._regions import centered
+from ._search import centered, surrounds_origin
+from ._suboptimality import suboptimality_index
+from ._value_function import ValueFunction
+
+_LONGEST_PLAN = 640  # inputs in the longest problem that is solved to see B_k level off
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthBounds:
+    """The least B_k found with ``V_k(x) <= B_k x'Qx`` on a region, for k = 1 ... N.
+
+    Attributes
+    ----------
+    values : ndarray, shape (N,)
+        A sampled estimate, which errs low unless the solver misses a better plan. It is infinite
+        where no bound exists: see `findings`.
+    limit : ndarray, shape (N,)
+        The exact limit of the ratio at the set point, from the model's linearisation.
+    sampled : ndarray, shape (N,)
+        The largest ratio at the feasible states that were tried, none very near the set point.
+    worst_states : ndarray, shape (N, n)
+        Where each of `values` is attained. A state very near the set point stands for the limit.
+    infeasible_states : ndarray, shape (P, n)
+        States of the region from which no plan of N steps was found.
+    levels_off : bool
+        Whether the bounds stay bounded as the horizon grows, judged by the linearisation and by
+        much longer plans from the worst state.
+    findings : tuple of str
+        Each reason why the model is not cost controllable on the region. Empty if none was found.
+    """
+
+    values: Array
+    limit: Array
+    sampled: Array
+    worst_states: Array
+    infeasible_states: Array
+    levels_off: bool
+    findings: tuple[str, ...]
+
+    @property
+    def alpha(self) -> float:
+        """The index alpha_N of `values`; minus infinity if one is infinite or N is 1."""
+        usable = len(self.values) > 1 and np.isfinite(self.values).all()
+        return suboptimality_index(self.values) if usable else -np.inf
 
 
 def growth_bounds(
@@ -54,3 +99,51 @@ def growth_bounds(
     for finding in bounds.findings:
         warn(finding)
     return bounds
+
+
+def diagnose(search: RatioSearch) -> GrowthBounds:
+    problem, around = search.problem, surrounds_origin(search.region)
+    origin, (limit, directions) = problem.setpoint.x, limit_ratios(problem)
+    sampled = np.maximum.accumulate(np.maximum(search.largest, 1.0))
+    B, worst, findings = sampled.copy(), search.worst.copy(), []
+    if not problem.at_rest:
+        findings.append(
+            "the model has no equilibrium at the set point (it drifts by "
+            f"{np.linalg.norm(problem.drift):.1g}), so V_k / l* is unbounded near it"
+        )
+        if around:
+            B[1:], worst[1:] = np.inf, 0.0
+    elif around:
+        local = limit >= B
+        B[local], worst[local] = limit[local], np.sqrt(search.nearest) * directions[local]
+    if search.infeasible:
+        first, example = min(search.infeasible, key=lambda pair: pair[0])
+        B[first:], worst[first:] = np.inf, example
+        findings.append(
+            f"{len(search.infeasible)} of the states tried in the region are infeasible, for "
+            f"example {show(example + origin, 3)} from horizon {first + 1} on"
+        )
+    start = search.worst[-1] if search.largest.any() else None
+    if growing := problem.at_rest and _why_unbounded(problem, start):
+        findings.append(f"B_k does not level off, so the model is not cost controllable: {growing}")
+    infeasible = np.reshape([x for _, x in search.infeasible], (-1, problem.n)) + origin
+    levels_off = not growing and bool(np.isfinite(B).all())
+    return GrowthBounds(B, limit, sampled, worst + origin, infeasible, levels_off, tuple(findings))
+
+
+def _why_unbounded(problem: Problem, x: Array | None) -> str | None:
+    if (mode := stuck_mode(problem.model)) is not None:
+        return f"its linearisation has a mode of modulus {mode:.4g} that the input cannot reach"
+    if x is None:
+        return None
+    start = show(x + problem.setpoint.x, 3)
+    horizon, value = problem.horizon, ValueFunction(problem)(x)
+    while True:
+        horizon, shorter = 2 * horizon, value
+        value = ValueFunction(problem.with_horizon(horizon))(x)
+        if value == np.inf:
+            return f"from {start} no plan of {horizon} steps was found"
+        if value < 1.05 * shorter:
+            return None
+        if 2 * horizon * problem.m > _LONGEST_PLAN:
+            return f"from {start} the cost is still growing at horizon {horizon}"

@@ -14,7 +14,7 @@ from ..models import Surrogate
 from ..mpc import MPC, shift_set
 from ..systems import System
 from ._decrease import SAFETY, Survey, farthest, feasible_level, find_clear_band
-from ._growth_diagnosis import diagnose
+from ._growth import diagnose
 from ._level_sets import LevelSet
 from ._linearisation import stuck_mode
 from ._ratio_search import RatioSearch

@@ -5,8 +5,7 @@ import numpy as np
 from .._support import Array
 from ..mpc import Problem
 from ._linearisation import limit_ratios
-from ._regions import Region, pull_inside, spread, surrounds_origin
-from ._search import climb
+from ._search import Region, climb, pull_inside, spread, surrounds_origin
 from ._value_function import ValueFunction
 
 

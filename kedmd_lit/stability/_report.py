@@ -6,7 +6,7 @@ import textwrap
 from dataclasses import dataclass
 
 from .._support import round_up
-from ._growth_diagnosis import GrowthBounds
+from ._growth import GrowthBounds
 from ._level_sets import LevelSet
 
 

@@ -99,12 +99,9 @@ class Sublevel:
     def __init__(self, value: ValueFunction, level: float) -> None:
         self.value, self.level, self.dim = value, level, value.problem.n
 
-    def __str__(self) -> str:
-        return f"LevelSet(V_{self.value.problem.horizon} <= {self.level:.4g})"
-
     def boundary(self, rays: Array) -> Array:
         if not self.value(np.zeros(self.dim)) < self.level:
-            raise ValueError(f"{self} does not contain the set point; choose a higher level")
+            raise ValueError("the level set does not contain the set point; choose a higher level")
         return np.array([self.value.boundary(ray, self.level) for ray in rays])
 
     @cached_property
@@ -121,4 +118,4 @@ class Sublevel:
                 found.append(x)
                 if len(found) == count:
                     return np.array(found)
-        raise ValueError(f"{self} is too thin to sample")
+        raise ValueError(f"the set V_N <= {self.level:.4g} is too thin to sample")

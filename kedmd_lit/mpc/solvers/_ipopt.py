@@ -3,6 +3,7 @@
 import logging
 import re
 import subprocess
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ from pyomo.common.log import LoggingIntercept
 
 from ... import ipopt
 from ..._support import Array
-from ...errors import SolverError
-from ...ipopt import failure_of
+from ...errors import InfeasibleError, SolverError
 from .._problem import TOLERANCE, Problem
 from .._protocols import Solution
 from .._pyomo_model import build_model, set_start, written_out
@@ -100,13 +100,11 @@ class InProcess:
         states, inputs = self._problem.guess(x, previous)
         self._ocp.measured.store_values(dict(enumerate(x.tolist())))
         guess = np.concatenate([inputs.ravel(), states[1:].ravel()])
-        scale, warm = self._problem.scale(states), previous is not None
-        status, values = self._program(warm).solve(guess, scale)
-        if warm and failure_of(status):
-            status, values = self._program(False).solve(guess, scale)
-        if failure := failure_of(status):
-            raise failure
-        return _solution(self._problem, x, values, "ipopt")
+        scale = self._problem.scale(states)
+        if previous is not None:
+            with suppress(SolverError):
+                return _solution(self._problem, x, self._program(True).solve(guess, scale), "ipopt")
+        return _solution(self._problem, x, self._program(False).solve(guess, scale), "ipopt")
 
 
 class Executable:
@@ -135,7 +133,7 @@ class Executable:
             raise SolverError(f"{self._path} failed: {error}\n{messages.getvalue()}") from error
         outcome = results.solver
         if outcome.termination_condition == pyo.TerminationCondition.infeasible:
-            raise failure_of("Infeasible_Problem_Detected")  # type: ignore[misc]
+            raise InfeasibleError(f"{self._path} could not meet the constraints")
         # Pyomo also calls code 1, "solved to acceptable level", optimal.
         if not pyo.check_optimal_termination(results) or outcome.id != 0:
             raise SolverError(f"{self._path} stopped without a solution: {outcome.message}")
