@@ -1,18 +1,15 @@
 """Turn what users pass into arrays, or say exactly what is wrong with it."""
 
-import math
 import sys
 import warnings
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Pair = tuple[Array, Array]  # a state and an input
+from .arrays import Array, show
 
 
 def as_array(value: ArrayLike, name: str, *, allow_inf: bool = False) -> Array:
@@ -64,15 +61,10 @@ def as_rows(value: ArrayLike, name: str, width: int | None = None) -> Array:
 def as_pairs(x: ArrayLike, u: ArrayLike, n: int, m: int) -> tuple[Array, Array, bool]:
     """Return states (P, n), inputs (P, m) and whether a single pair was given."""
     states, inputs = as_rows(x, "x", n), as_rows(u, "u", m)
-    if len(states) != len(inputs):
-        if len(inputs) == 1:
-            inputs = np.repeat(inputs, len(states), axis=0)
-        elif len(states) == 1:
-            states = np.repeat(states, len(inputs), axis=0)
-        else:
-            raise ValueError(
-                f"x and u must have equally many rows; found {len(states)} and {len(inputs)}"
-            )
+    if (P := len(states)) != (Q := len(inputs)):
+        if min(P, Q) > 1:
+            raise ValueError(f"x and u must have equally many rows; found {P} and {Q}")
+        states, inputs = (a.repeat(max(P, Q) // len(a), axis=0) for a in (states, inputs))
     return states, inputs, len(states) == 1 and np.ndim(x) < 2
 
 
@@ -127,45 +119,6 @@ def require_distinct(centers: Array) -> None:
         raise ValueError(
             f"centers must be pairwise distinct; rows {i} and {j} are both {show(centers[i])}"
         )
-
-
-def with_one(rows: Array) -> Array:
-    """Put a 1 before each row: the weights (1, u) of an affine function."""
-    return np.hstack([np.ones((len(rows), 1)), rows])
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    array.setflags(write=False)
-    return array
-
-
-def show(vector: ArrayLike, digits: int = 6) -> str:
-    return "(" + ", ".join(f"{entry:.{digits}g}" for entry in np.ravel(vector)) + ")"
-
-
-def one_or_many(rows: NDArray[Any], x: ArrayLike) -> Any:
-    """Return the one result for a single point x, and all `rows` for a batch."""
-    if len(rows) > 1 or np.ndim(x) > 1:
-        return rows
-    return rows[0] if rows.ndim > 1 else rows.item()
-
-
-def freeze(instance: object, **fields: Any) -> None:
-    """Set the fields of a frozen dataclass from its constructor; arrays become read-only."""
-    for name, value in fields.items():
-        vars(instance)[name] = read_only(value) if isinstance(value, np.ndarray) else value
-
-
-def rms(values: Array, axis: int | None = None) -> Array:
-    return np.sqrt(np.mean(values**2, axis=axis))
-
-
-def round_up(radius: float) -> float:
-    """Keep one digit, upwards, so that a printed radius never promises more than was found."""
-    if not 0 < radius < math.inf:
-        return radius
-    unit = 10.0 ** math.floor(math.log10(radius))
-    return math.ceil(radius / unit) * unit
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from .._support import Array, as_array, as_count, as_number, require_type, show, with_one
-from ..geometry import Box, halve, require_bounded
+from ..geometry import Box, box_or, halve
 from ..interpolation import nonzero_blocks, require_smooth
 from ..models import Surrogate
 from ..systems import System
@@ -90,13 +90,8 @@ def certify_error(
     require_type(model, "model", Surrogate)
     require_smooth(model.kernel, "a proved error bound")
     n = model.state_box.dim
-    box = model.state_box if box is None else box
-    input_box = model.input_box if input_box is None else input_box
-    for name, given, own in (
-        ("box", box, model.state_box),
-        ("input_box", input_box, model.input_box),
-    ):
-        require_bounded(given, name, own.dim)
+    box = box_or(model.state_box, box, "box")
+    input_box = box_or(model.input_box, input_box, "input_box")
     if first_derivative is None and second_derivative is None:
         raise ValueError("give first_derivative or second_derivative: samples alone prove nothing")
     slopes = _as_bounds(first_derivative, "first_derivative", n)

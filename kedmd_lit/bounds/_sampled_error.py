@@ -1,17 +1,15 @@
 """Sampled estimates of how far a model is from its plant."""
 
 import numpy as np
+from numpy.random import Generator
 
 from .._support import Array
-from ..geometry import Box
 from ..mpc import PredictionModel, Problem
 
 
-def sampled_errors(
-    plant: PredictionModel, problem: Problem, box: Box, rng: np.random.Generator
-) -> tuple[float, float]:
+def sampled_errors(plant: PredictionModel, problem: Problem, rng: Generator) -> tuple[float, float]:
     """Return the largest one-step error found, and its largest ratio to the norm of the state."""
-    inputs = [*problem.input_box.corners(), np.zeros(problem.m)]
+    box, inputs = problem.bounding_box, [*problem.input_box.corners(), np.zeros(problem.m)]
 
     def error(x: Array) -> Array:
         held = [np.tile(u, (len(x), 1)) for u in inputs]

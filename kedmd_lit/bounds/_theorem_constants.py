@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 
 from .._support import require_memory, require_type, with_one
 from ..data import ClusterData, regress_clusters
-from ..geometry import Box, require_bounded
+from ..geometry import Box, box_or
 from ..interpolation import KernelCholesky, Wendland
 from ..models import Surrogate
 from ..systems import System
@@ -90,8 +90,7 @@ def estimate_lipschitz(
     2.0
     """
     require_type(model, "model", Surrogate, System)
-    box = model.state_box if box is None else box
-    require_bounded(box, "box", model.state_box.dim)
+    box = box_or(model.state_box, box, "box")
     if norm not in (1, 2, np.inf):
         raise ValueError(f"norm must be 1, 2 or numpy.inf; found {norm!r}")
     x = np.vstack([box.corners(), box.sample(samples, seed)])

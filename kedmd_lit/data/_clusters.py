@@ -5,19 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import (
-    Array,
-    Indices,
+from .._support.arrays import Array, Indices, freeze, show
+from .._support.checks import (
     as_count,
     as_number,
     as_rows,
     as_vector,
-    freeze,
     require_distinct,
-    require_memory,
     require_type,
-    show,
 )
+from .._support.memory import require_memory
 from ..geometry import Box, require_bounded
 from ..systems import System
 

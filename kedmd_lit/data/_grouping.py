@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._support import Array, Indices, as_count, as_number, as_rows, require_type, with_one
-from ..geometry import Box, fill_distance, require_bounded
+from ..geometry import Box, box_or, fill_distance
 from ._clusters import ClusterData, as_centers
 from ._regression import least_squares_by_cluster
 from ._transitions import Transitions, spanned_boxes
@@ -58,9 +58,7 @@ class Grouping:
             shown = ", ".join(map(str, rows[:8])) + (", ..." if len(rows) > 8 else "")
             return f"{len(rows)} (rows {shown})" if len(rows) else "0"
 
-        usable, used = (
-            (0, 0) if self._data is None else (len(self._data.centers), len(self._data.x))
-        )
+        usable, used = (len(self._data.centers), len(self._data.x)) if self._data else (0, 0)
         return (
             f"{usable} of {len(self.centers)} centres are usable, with {used:,} of "
             f"{len(self.transitions):,} samples\nstarved: {listing(self.starved)}\n"
@@ -101,24 +99,18 @@ def group_samples(
     require_type(transitions, "transitions", Transitions)
     x, u, (states, inputs) = transitions.x, transitions.u, spanned_boxes(transitions)
     points = as_rows(centers, "centers", x.shape[1])
-    if state_box is None:
-        spanned = np.vstack([states.lower, states.upper, points])
-        state_box = Box(spanned.min(axis=0), spanned.max(axis=0))
-    input_box = inputs if input_box is None else input_box
-    require_bounded(state_box, "state_box", x.shape[1])
-    require_bounded(input_box, "input_box", u.shape[1])
+    spanned = np.vstack([states.lower, states.upper, points])
+    state_box = box_or(Box(spanned.min(axis=0), spanned.max(axis=0)), state_box, "state_box")
+    input_box = box_or(inputs, input_box, "input_box")
     points, d, m = as_centers(points, state_box), len(points), u.shape[1]
     least = as_count(m + 1 if min_samples is None else min_samples, "min_samples", m + 1)
 
     distances, nearest = map(np.asarray, KDTree(points).query(x))
-    kept = state_box.contains(x) & (
-        distances <= (np.inf if radius is None else as_number(radius, "radius"))
-    )
+    reach = np.inf if radius is None else as_number(radius, "radius")
+    kept = state_box.contains(x) & (distances <= reach)
     counts = np.bincount(nearest[kept], minlength=d)
-    regressors = with_one((u - input_box.center) / input_box.half_widths)
-    _, excited = least_squares_by_cluster(
-        regressors[kept], x[kept], nearest[kept], d, _LEAST_EXCITATION
-    )
+    design = with_one((u[kept] - input_box.center) / input_box.half_widths)
+    _, excited = least_squares_by_cluster(design, x[kept], nearest[kept], d, _LEAST_EXCITATION)
     usable = excited & (counts >= least)
     data, achieved, h = None, 0.0, np.inf
     if usable.any():

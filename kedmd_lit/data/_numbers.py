@@ -68,9 +68,7 @@ def read_timestamps(table: Table, column: list[str], name: str) -> Array:
     seconds = np.full(len(column), np.nan)
     for i, cell in enumerate(column):
         if clock := _CLOCK.fullmatch(cell):
-            seconds[i] = (
-                3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-            )
+            seconds[i] = np.dot([float(p.replace(",", ".")) for p in clock.groups()], [3600, 60, 1])
         elif cell.casefold() not in MISSING:
             try:
                 moment = datetime.fromisoformat(_year_first(cell))

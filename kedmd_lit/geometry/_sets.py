@@ -6,19 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import (
-    Array,
-    Pair,
-    as_count,
-    as_number,
-    as_rows,
-    as_vector,
-    freeze,
-    one_or_many,
-    read_only,
-    require_type,
-    show,
-)
+from .._support.arrays import Array, freeze, one_or_many, show
+from .._support.checks import as_count, as_number, as_rows, as_vector, require_type
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -169,19 +158,7 @@ def require_bounded(box: Box, name: str, dim: int | None = None) -> None:
         raise ValueError(f"{name} must have dimension {dim}; found {box}")
 
 
-def as_equilibrium(pair: tuple[ArrayLike, ArrayLike], states: Box, inputs: Box) -> Pair:
-    try:
-        state, control = pair
-    except (TypeError, ValueError):
-        raise ValueError(f"equilibrium must be a pair (x, u); found {pair!r}") from None
-    x = as_vector(state, "the equilibrium's state", states.dim)
-    u = as_vector(control, "the equilibrium's input", inputs.dim)
-    for name, value, box in (("state", x, states), ("input", u, inputs)):
-        if not box.contains(value):
-            raise ValueError(f"the equilibrium's {name} must lie in {box}; found {show(value)}")
-    return read_only(x), read_only(u)
-
-
-def typing_error(box: Box) -> Array:
-    """A pair that was typed in with six digits counts as exact."""
-    return 1e-6 * (np.abs(box.center) + box.half_widths)
+def box_or(default: Box, given: Box | None, name: str) -> Box:
+    """Return `given`, which must be bounded and of the default's dimension, or else the default."""
+    require_bounded(box := default if given is None else given, name, default.dim)
+    return box

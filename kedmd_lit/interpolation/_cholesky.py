@@ -23,11 +23,8 @@ class KernelCholesky:
         band = int((reach - np.arange(d)).max())
         self.banded = band < _BAND_FRACTION * d
         height = band if self.banded else d
-        require_memory(
-            (height + 6 * _COLUMNS) * d,
-            f"the kernel matrix of {d:,} centres",
-            "use fewer centres or a smaller support",
-        )
+        what = f"the kernel matrix of {d:,} centres"
+        require_memory((height + 6 * _COLUMNS) * d, what, "use fewer centres or a smaller support")
         phi, points = kernel.profiles[0], scaled[self._order]
         lower = np.zeros((height, d), order="F")
         for start in range(0, d, _COLUMNS):
@@ -37,15 +34,12 @@ class KernelCholesky:
                 top = 0 if self.banded else j
                 lower[top : top + reach[j] - j, j] = column[j - start : reach[j] - start]
                 lower[top, j] += self._regularization
+        in_place = {"overwrite_ab" if self.banded else "overwrite_a": True, "check_finite": False}
         try:
             if self.banded:
-                self._factor = linalg.cholesky_banded(
-                    lower, overwrite_ab=True, lower=True, check_finite=False
-                )
+                self._factor = linalg.cholesky_banded(lower, lower=True, **in_place)
             else:
-                self._factor, _ = linalg.cho_factor(
-                    lower, overwrite_a=True, lower=True, check_finite=False
-                )
+                self._factor, _ = linalg.cho_factor(lower, lower=True, **in_place)
         except linalg.LinAlgError:
             raise self._ill_conditioned() from None
 

@@ -88,12 +88,8 @@ def interpolate(
     >>> f([0, 1, 2]).round(10).tolist()
     [5.0, 7.0, 6.0]
     """
-    points, targets = as_rows(centers, "centers"), np.atleast_1d(as_array(values, "values"))
-    if len(targets) != len(points):
-        raise ValueError(
-            f"values needs one row for each row of centers; found shapes {targets.shape} and "
-            f"{points.shape} (is one transposed?)"
-        )
+    points = as_rows(centers, "centers")
+    targets = as_values(values, len(points))
     coefficients = KernelCholesky(kernel, points, regularization).solve(targets)
     return Interpolant(kernel, read_only(points), read_only(coefficients))
 
@@ -116,6 +112,14 @@ def power_function(kernel: Wendland, centers: ArrayLike, x: ArrayLike) -> Array:
         features = kernel(points, queries[start : start + 1000])
         squares.append(kernel.peak - (features * cholesky.solve(features)).sum(axis=0))
     return np.sqrt(np.maximum(np.concatenate(squares), 0.0))
+
+
+def as_values(values: ArrayLike, count: int) -> Array:
+    array = np.atleast_1d(as_array(values, "values"))
+    if len(array) != count:
+        found = f"found shape {array.shape} (is it transposed?)"
+        raise ValueError(f"values needs one row for each of the {count} centres; {found}")
+    return array
 
 
 def nonzero_blocks(points: Array, centers: Array, reach: float = 1.0) -> Iterator[tuple[Any, Any]]:

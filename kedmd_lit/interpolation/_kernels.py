@@ -132,9 +132,8 @@ class Wendland:
         left, right = left / scales, right / scales
         rows = max(1, 30_000 // len(right))  # temporaries of this size stay in the cache
         for start in range(0, len(left), rows):
-            matrix[start : start + rows] = self.profiles[0](
-                cdist(left[start : start + rows], right)
-            )
+            block = slice(start, start + rows)
+            matrix[block] = self.profiles[0](cdist(left[block], right))
         return matrix
 
     def gradient(self, x: ArrayLike, y: ArrayLike) -> Array:
@@ -158,7 +157,7 @@ class Wendland:
 
     @property
     def profiles(self) -> tuple[Profile, Profile, Profile]:
-        """phi, slope and bend, without argument checks. :meta private:"""
+        """For the package's own use: phi, slope and bend, without argument checks."""
         return _profiles(self.dim, self.smoothness)
 
     def supports(self, n: int) -> Array:

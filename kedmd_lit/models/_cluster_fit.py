@@ -6,8 +6,9 @@ from scipy.spatial import KDTree
 
 from .._support import Array, read_only, require_type, warn, with_one
 from ..data import ClusterData, least_squares_by_cluster, pin_cluster, regress_clusters
-from ..geometry import Box, as_equilibrium
+from ..geometry import Box
 from ..interpolation import Interpolant, KernelCholesky, Wendland
+from ..systems import as_equilibrium
 from ._equilibria import impose, require_plausible
 from ._surrogate import Surrogate
 

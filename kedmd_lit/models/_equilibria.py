@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, Pair, read_only, require_type, show
-from ..geometry import as_equilibrium, typing_error
-from ..systems import System
+from ..systems import System, as_equilibrium, typing_error
 from ._surrogate import Surrogate
 
 
@@ -65,5 +64,5 @@ def impose(model: Surrogate, pair: Pair) -> Surrogate:
         centers = np.vstack([centers, x])
         coefficients = np.concatenate([coefficients, np.zeros_like(coefficients[:1])])
     coefficients[same[0] if same.size else -1, :, 0] += (x - model(x, u)) / model.kernel.peak
-    arrays = {"centers": read_only(centers), "coefficients": read_only(coefficients)}
-    return dataclasses.replace(model, equilibrium=pair, **arrays)  # type: ignore[arg-type]
+    centers, coefficients = read_only(centers), read_only(coefficients)
+    return dataclasses.replace(model, centers=centers, coefficients=coefficients, equilibrium=pair)

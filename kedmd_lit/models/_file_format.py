@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._support import as_array, as_number, as_rows, as_vector, read_only
-from ..geometry import Box, as_equilibrium, require_bounded
+from ..geometry import Box, require_bounded
 from ..interpolation import Wendland
+from ..systems import as_equilibrium
 from ._validation import PredictionErrors, Validation
 
 _FORMAT, _VERSION = "kedmd-lit surrogate", 1

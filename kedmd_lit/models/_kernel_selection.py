@@ -54,10 +54,8 @@ def select_kernel(
     if d < 3:
         raise ValueError(f"validation needs at least 3 centres; found {d}")
     require_memory(6 * d**2, f"validation on {d:,} centres", "select on a coarser grid")
-    values = targets @ with_one(corners).T
-    values = ((values - increment * data.centers[..., None]) / box.half_widths[:, None]).reshape(
-        d, -1
-    )
+    values = targets @ with_one(corners).T - increment * data.centers[..., None]
+    values = (values / box.half_widths[:, None]).reshape(d, -1)
 
     @cache
     def best_for(widths: tuple[float, ...]) -> Selection:

@@ -3,15 +3,15 @@
 The state surrogate does not need them. They propagate any other observable.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_array, as_count, as_pairs, as_rows, read_only, require_memory
+from .._support import Array, as_count, as_pairs, as_rows, read_only, require_memory
 from ..data import ClusterData, regress_clusters
-from ..interpolation import Interpolant, KernelCholesky, Wendland
+from ..interpolation import Interpolant, KernelCholesky, Wendland, as_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +43,12 @@ class Koopman:
 
     def propagate(self, values: ArrayLike, steps: int = 1) -> Interpolant:
         """Approximate ``x -> psi(F(...F(x)))`` from the values (d, ...) of psi at the centres."""
-        given = np.atleast_1d(as_array(values, "values"))
-        if len(given) != len(self.centers):
-            raise ValueError(
-                f"values needs one row for each of the {len(self.centers)} centres; found shape "
-                f"{given.shape}"
-            )
-        observable = Interpolant(self.kernel, self.centers, self._cholesky.solve(given))
+        solve, given = self._cholesky.solve, as_values(values, len(self.centers))
+        observable = Interpolant(self.kernel, self.centers, solve(given))
         for step in range(as_count(steps, "steps", 0)):
             if step:  # the matrix starts from values again, which smooths if it is regularised
-                given = self._cholesky.solve(observable(self.centers))
-                observable = Interpolant(self.kernel, self.centers, given)
-            coefficients = self._cholesky.solve(observable(self.images))
-            observable = Interpolant(self.kernel, self.centers, coefficients)
+                observable = replace(observable, coefficients=solve(observable(self.centers)))
+            observable = replace(observable, coefficients=solve(observable(self.images)))
         return observable
 
     def worst_case_error(self, x: ArrayLike, x_next: ArrayLike) -> Array:

@@ -55,10 +55,8 @@ class Surrogate:
     visited: Array | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"Surrogate(method={self.method!r}, {len(self.centers)} centres, {self.kernel}, "
-            f"state_box={self.state_box})"
-        )
+        fit = f"method={self.method!r}, {len(self.centers)} centres, {self.kernel}"
+        return f"Surrogate({fit}, state_box={self.state_box})"
 
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Predict the next state: (n,) for one pair, (P, n) for batches (P, n) and (P, m).

@@ -7,19 +7,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import (
-    Array,
-    as_count,
-    as_number,
-    read_only,
-    require_memory,
-    require_type,
-    rms,
-    with_one,
-)
+from .._support.arrays import Array, read_only, rms, with_one
+from .._support.checks import as_count, as_number, require_type
+from .._support.memory import require_memory
 from ..data import Transitions, spanned_boxes
-from ..geometry import Box, as_equilibrium, farthest_first, require_bounded
+from ..geometry import Box, box_or, farthest_first
 from ..interpolation import Wendland
+from ..systems import as_equilibrium
 from ._equilibria import impose, require_plausible
 from ._kernel_selection import search_widths
 from ._surrogate import Surrogate
@@ -82,12 +76,7 @@ def fit_transitions(
         )
     spans = spanned_boxes(transitions)
     _require_excitation(transitions)
-    boxes = (
-        spans[0] if state_box is None else state_box,
-        spans[1] if input_box is None else input_box,
-    )
-    require_bounded(boxes[0], "state_box", n)
-    require_bounded(boxes[1], "input_box", m)
+    boxes = box_or(spans[0], state_box, "state_box"), box_or(spans[1], input_box, "input_box")
     rest = None if equilibrium is None else as_equilibrium(equilibrium, *boxes)
     horizon = as_count(horizon, "horizon")
     if kernel is not None:
@@ -127,9 +116,8 @@ class _Basis:
     def __init__(self, kernel: Wendland, centers: Array, inputs: Box) -> None:
         self.kernel, self.centers, self._inputs = kernel, centers, inputs
         size = len(centers) * (inputs.dim + 1)
-        require_memory(
-            size * (12 * size + 4000), f"a fit with {len(centers):,} centres", "use fewer"
-        )
+        what = f"a fit with {len(centers):,} centres"
+        require_memory(size * (12 * size + 4000), what, "use fewer")
         spectrum, modes = np.linalg.eigh(kernel(centers))
         kept = spectrum > 1e-11 * spectrum[-1]
         self._whiten = modes[:, kept] / np.sqrt(spectrum[kept])

@@ -51,9 +51,8 @@ class Validation:
         width = max(10, *(len(name) + 2 for name in self.state_names))
         head = "held-out RMS error" + "".join(f"{name:>{width}}" for name in self.state_names)
         body = [f"{name:<18}" + "".join(f"{e:>{width}.2g}" for e in row) for name, row in rows]
-        return "\n".join(
-            [head, *body, "Sampled estimates. The paper's Theorem 2 does not cover this fit."]
-        )
+        caveat = "Sampled estimates. The paper's Theorem 2 does not cover this fit."
+        return "\n".join([head, *body, caveat])
 
 
 def prediction_errors(

@@ -5,9 +5,9 @@ itself is stated in ``_pyomo_model.py``.
 """
 
 from ._closed_loop import ClosedLoop, simulate
-from ._controller import MPC, Plan
+from ._controller import MPC
 from ._problem import Problem
-from ._protocols import PredictionModel, Solution
+from ._protocols import Plan, PredictionModel
 from ._setpoint import shift_set
 from .solvers import SOLVERS, Fast
 

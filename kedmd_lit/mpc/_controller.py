@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,30 +15,8 @@ from ..models import Surrogate
 from ..systems import System
 from ._coverage import Coverage
 from ._problem import Problem
-from ._protocols import Solution
+from ._protocols import Plan
 from .solvers import SOLVERS, make_solver
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A locally optimal solution of the optimal control problem.
-
-    Attributes
-    ----------
-    inputs : ndarray, shape (N, m)
-        The controller applies the first row.
-    states : ndarray, shape (N + 1, n)
-        The measured state and the model's predictions.
-    value : float
-        The cost V_N of the plan.
-    solver : str
-        The solver that found it.
-    """
-
-    inputs: Array
-    states: Array
-    value: float
-    solver: str
 
 
 class MPC:
@@ -111,7 +88,7 @@ class MPC:
         self._model, self._coverage = model, Coverage(model)
         self._route = solver, dict(ipopt_options or {}), executable
         self._solver = make_solver(self._problem, *self._route)
-        self._previous: Solution | None = None
+        self._previous: Plan | None = None
 
     # Solver instances cannot be pickled, so a copy sent to a worker builds its own.
     def __getstate__(self) -> dict[str, Any]:
@@ -122,7 +99,7 @@ class MPC:
 
     @property
     def problem(self) -> Problem:
-        """What the solvers and the stability analysis work on. :meta private:"""
+        """For the package's own use: what the solvers and the stability analysis work on."""
         return self._problem
 
     @property
@@ -190,7 +167,7 @@ class MPC:
         set_start(ocp, *self._problem.guess(start - self._problem.setpoint.x, None))
         return ocp
 
-    def _attempt(self, x: Array, previous: Solution | None) -> Solution:
+    def _attempt(self, x: Array, previous: Plan | None) -> Plan:
         deviation = x - self._problem.setpoint.x
         if previous is not None:
             with suppress(SolverError):  # a stale guess must not decide that there is no solution

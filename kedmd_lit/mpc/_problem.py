@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, as_count, as_number, as_weight, require_type
-from ..geometry import Box, Polytope, require_bounded
+from ..geometry import Box, Polytope, box_or
 from ..interpolation import require_smooth
 from ..models import Surrogate
-from ._protocols import PredictionModel, Solution
+from ._protocols import Plan, PredictionModel
 from ._setpoint import SetPoint, shift_set
 
 # Solvers stop at this error relative to the distance from the set point, not at an absolute one.
@@ -44,17 +44,15 @@ class Problem:
         self.horizon = as_count(horizon, "horizon")
         self.n, self.m = model.state_box.dim, model.input_box.dim
         self.Q, self.R = as_weight(Q, "Q", self.n), as_weight(R, "R", self.m)
-        self.input_box = model.input_box if input_box is None else input_box
-        require_bounded(self.input_box, "input_box", self.m)
+        self.given_model, self.given_inputs = model, box_or(model.input_box, input_box, "input_box")
         self.state_set = model.state_box if state_box is None else state_box
         require_type(self.state_set, "state_box", Box, Polytope)
         if self.state_set.dim != self.n:
             raise ValueError(f"state_box must have dimension {self.n}; found {self.state_set.dim}")
-        self.given_model, self.given_inputs = model, self.input_box
-        self.setpoint = rest = SetPoint(model, self.input_box, equilibrium)
+        self.setpoint = rest = SetPoint(model, self.given_inputs, equilibrium)
         self.model = rest.shift(model, rest.excused)
         self.state_set = shift_set(self.state_set, rest.x)
-        self.input_box = shift_set(self.input_box, rest.u)
+        self.input_box = inputs = shift_set(self.given_inputs, rest.u)
         growth = 1.0 if lipschitz is None else as_number(lipschitz, "lipschitz")
         self.margins = np.full(self.horizon, as_number(margin, "margin"))
         if margin:
@@ -62,12 +60,10 @@ class Problem:
                 self.margins *= np.cumsum(growth ** np.arange(self.horizon))
         self._tighten()
 
-        self.idle_inputs = np.zeros((self.horizon, self.m)).clip(
-            self.input_box.lower, self.input_box.upper
-        )
+        self.idle_inputs = np.zeros((self.horizon, self.m)).clip(inputs.lower, inputs.upper)
         self.state_units, self.input_units = model.state_box.half_widths, self.input_box.half_widths
-        self.cost_unit = np.diag(self.Q) @ self.state_units**2
-        self.cost_unit += np.diag(self.R) @ self.input_units**2
+        self.cost_unit = float(np.diag(self.Q) @ self.state_units**2)
+        self.cost_unit += float(np.diag(self.R) @ self.input_units**2)
         self.least_scale = 10 * float((model.rounding / self.state_units).max()) / TOLERANCE
         self.negligible = 1e3 * model.rounding
 
@@ -137,13 +133,18 @@ class Problem:
         x = states[: len(inputs)]
         return float(np.vdot(x @ self.Q, x) + np.vdot(inputs @ self.R, inputs))
 
-    def guess(self, x: Array, previous: Solution | None) -> tuple[Array, Array]:
+    def guess(self, x: Array, previous: Plan | None) -> tuple[Array, Array]:
         """Return states and inputs to start from: the previous plan, one step on."""
         if previous is None:  # one step under the cheapest input, and no movement after it
             following = self.model.predict(x[None], self.idle_inputs[:1])
             return np.vstack([x, following.clip(self.lower, self.upper)]), self.idle_inputs
         states = np.concatenate([x[None], previous.states[2:], previous.states[-1:]])
-        return states, previous.shifted_inputs()
+        return states, self.guess_inputs(previous)
+
+    def guess_inputs(self, previous: Plan | None) -> Array:
+        if previous is None:
+            return self.idle_inputs
+        return np.concatenate((previous.inputs[1:], previous.inputs[-1:]))
 
     def scale(self, states: Array) -> float:
         """Return the size of a trajectory in box widths, but no less than rounding can resolve."""

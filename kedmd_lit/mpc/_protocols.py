@@ -1,8 +1,7 @@
 """What a prediction model offers to a solver, and what a solver offers to the controller."""
 
-from typing import NamedTuple, Protocol, runtime_checkable
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 from .._support import Array
 from ..geometry import Box
@@ -29,14 +28,26 @@ class PredictionModel(Protocol):
         """Return the next states and their first and second derivatives in (x, u)."""
 
 
-class Solution(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A locally optimal solution of the optimal control problem.
+
+    Attributes
+    ----------
+    inputs : ndarray, shape (N, m)
+        The controller applies the first row.
+    states : ndarray, shape (N + 1, n)
+        The measured state and the model's predictions.
+    value : float
+        The cost V_N of the plan.
+    solver : str
+        The solver that found it.
+    """
+
     inputs: Array
     states: Array
     value: float
     solver: str
-
-    def shifted_inputs(self) -> Array:
-        return np.concatenate((self.inputs[1:], self.inputs[-1:]))
 
 
 class Solver(Protocol):
@@ -45,5 +56,5 @@ class Solver(Protocol):
     @property
     def description(self) -> str: ...
 
-    def solve(self, x: Array, previous: Solution | None) -> Solution:
+    def solve(self, x: Array, previous: Plan | None) -> Plan:
         """Start from the last step's plan, if any. Raise a `SolverError` for no solution."""

@@ -15,7 +15,8 @@ Dynamics = Callable[[list[Any], list[Any]], Sequence[Any]]
 
 def build_model(problem: Problem, dynamics: Dynamics) -> pyo.ConcreteModel:
     """State the problem; `dynamics(x, u)` gives the next state as Pyomo expressions."""
-    N, Q, R, inputs = problem.horizon, problem.Q, problem.R, problem.input_box
+    N, Q, R = problem.horizon, problem.Q, problem.R
+    U, X = problem.input_box, np.dstack([problem.lower, problem.upper])
     ocp = pyo.ConcreteModel("kEDMD-MPC")
     ocp.stages = pyo.RangeSet(0, N - 1)
     ocp.predicted = pyo.RangeSet(1, N)
@@ -24,14 +25,8 @@ def build_model(problem: Problem, dynamics: Dynamics) -> pyo.ConcreteModel:
     ocp.faces = pyo.Set(initialize=range(len(problem.normals)))
 
     ocp.measured = pyo.Param(ocp.states, mutable=True, initialize=0.0)
-    ocp.u = pyo.Var(
-        ocp.stages, ocp.inputs, bounds=lambda _, k, j: (inputs.lower[j], inputs.upper[j])
-    )
-    ocp.x = pyo.Var(
-        ocp.predicted,
-        ocp.states,
-        bounds=lambda _, k, i: (problem.lower[k - 1, i], problem.upper[k - 1, i]),
-    )
+    ocp.u = pyo.Var(ocp.stages, ocp.inputs, bounds=lambda _, k, j: (U.lower[j], U.upper[j]))
+    ocp.x = pyo.Var(ocp.predicted, ocp.states, bounds=lambda _, k, i: tuple(X[k - 1, i]))
     x = [[ocp.x[k, i] if k else ocp.measured[i] for i in ocp.states] for k in range(N + 1)]
     u = [[ocp.u[k, j] for j in ocp.inputs] for k in ocp.stages]
     following = [dynamics(x[k], u[k]) for k in ocp.stages]

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, Pair, show, warn
-from ..geometry import Box, Polytope, as_equilibrium, typing_error
+from ..geometry import Box, Polytope
 from ..models import Surrogate
+from ..systems import as_equilibrium, typing_error
 from ._protocols import PredictionModel
 
 

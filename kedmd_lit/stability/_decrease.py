@@ -51,9 +51,8 @@ def farthest(value: ValueFunction, level: float, rng: np.random.Generator) -> fl
     def reach(direction: Array) -> float:
         return float(np.linalg.norm(value.boundary(direction, level))) if direction.any() else 0.0
 
-    return climb(
-        reach, max(value.directions(16 * value.problem.n, rng), key=reach), 0.1 * value.shape
-    )[1]
+    start = max(value.directions(16 * value.problem.n, rng), key=reach)
+    return climb(reach, start, 0.1 * value.shape)[1]
 
 
 class Survey:

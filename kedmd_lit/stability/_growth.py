@@ -95,7 +95,8 @@ def growth_bounds(
     """
     problem = Problem(model, horizon, Q, R, input_box, state_box, margin, lipschitz, equilibrium)
     starts, samples = centered(region, problem.setpoint.x), as_count(samples, "samples")
-    bounds = diagnose(RatioSearch(problem, starts, samples, np.random.default_rng(seed)))
+    rng = np.random.default_rng(seed)
+    bounds = diagnose(RatioSearch(problem, starts, samples, rng, refine=True))
     for finding in bounds.findings:
         warn(finding)
     return bounds

@@ -74,17 +74,13 @@ def stability_report(
     report = _check_model(plant, mpc, first_derivative, second_derivative, rng)
     V, origin = ValueFunction(problem), np.zeros(problem.n)
     largest = feasible_level(V, rng) if V(origin) < np.inf else 0.0
-    line = _line("largest feasible level of V_N", largest, _HIGH, ".3g")
-    report, S = replace(report, feasible_level=largest), Sublevel(V, wanted or largest)
+    lines = [_line("largest feasible level of V_N", largest, _HIGH, ".3g")]
+    report = _extend(replace(report, feasible_level=largest), lines)
+    S = Sublevel(V, wanted or largest)
     if not V(origin) < S.level <= largest:
-        failure = (
-            f"Feasibility fails: the level set V_N <= {S.level:.3g} does not hold the set point, "
-            "or does not lie inside the feasible set"
-        )
-        return _extend(report, [line], [failure])
-    report = _extend(
-        report, [line, _line("level of S", S.level, "exact" if wanted else _HIGH, ".3g")]
-    )
+        why = "does not hold the set point, or does not lie inside the feasible set"
+        return _extend(report, [], [f"Feasibility fails: the level set V_N <= {S.level:.3g} {why}"])
+    report = _extend(report, [_line("level of S", S.level, "exact" if wanted else _HIGH, ".3g")])
     survey = Survey(problem.setpoint.shift(plant), V, S.level)
     survey.explore(S.sample(samples, rng), rng)
     report = _check_horizon(replace(report, region=LevelSet(mpc, S.level)), S, samples // 10, rng)
@@ -97,7 +93,7 @@ def _check_model(
     """Theorem 2 and Lemma 1: the model's error and continuity."""
     problem, model, truth = mpc.problem, mpc.model, mpc.problem.setpoint.shift(plant)
     box = shift_set(problem.bounding_box, -problem.setpoint.x)
-    error, ratio = sampled_errors(truth, problem, problem.bounding_box, rng)
+    error, ratio = sampled_errors(truth, problem, rng)
     h, kind, lines, failures = None, _LOW, [], []
     if isinstance(model, Surrogate):
         h = fill_distance(model.centers, model.state_box)

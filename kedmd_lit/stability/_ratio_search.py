@@ -1,6 +1,7 @@
 """Search a region for the largest ratio V_k(x) / x'Qx of each horizon."""
 
 import numpy as np
+from numpy.random import Generator
 
 from .._support import Array
 from ..mpc import Problem
@@ -16,12 +17,7 @@ class RatioSearch:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        region: Region,
-        samples: int,
-        rng: np.random.Generator,
-        refine: bool = True,
+        self, problem: Problem, region: Region, samples: int, rng: Generator, refine: bool
     ) -> None:
         problem.require_origin()
         N, points = problem.horizon, spread(region, samples, rng)

@@ -102,9 +102,8 @@ class StabilityReport:
     def _repr_html_(self) -> str:
         def row(tag: str, *cells: str) -> str:
             style = 'style="text-align: left; padding: 0.1em 0.6em"'
-            return "".join(
-                ["<tr>", *(f"<{tag} {style}>{html.escape(c)}</{tag}>" for c in cells), "</tr>"]
-            )
+            joined = "".join(f"<{tag} {style}>{html.escape(c)}</{tag}>" for c in cells)
+            return f"<tr>{joined}</tr>"
 
         body = "".join(row("td", line.name, line.text, line.kind) for line in self.lines)
         head = row("th", "Quantity", "Result", "Kind")

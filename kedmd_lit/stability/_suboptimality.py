@@ -110,12 +110,7 @@ def perturbed_growth_bounds(
     """
     bounds, error = _as_growth_bounds(B), as_number(error_constant, "error_constant")
     ratio = 2 * (as_number(lipschitz, "lipschitz") + error) ** 2
-    spectrum = np.concatenate(
-        [
-            np.linalg.eigvalsh(as_weight(matrix, name, len(np.atleast_1d(as_array(matrix, name)))))
-            for name, matrix in (("Q", Q), ("R", R))
-        ]
-    )
+    spectrum: Array = np.r_[_eigenvalues(Q, "Q"), _eigenvalues(R, "R")]
     if error == 0:
         return bounds
     earlier = np.r_[1.0, bounds[:-1]]
@@ -124,6 +119,10 @@ def perturbed_growth_bounds(
         first = np.convolve(earlier * sums, sums)[: len(bounds)]
         second = np.r_[0.0, np.convolve(earlier, sums)[: len(bounds) - 1]]
         return bounds + spectrum.max() / spectrum.min() * error * (first + error * second)
+
+
+def _eigenvalues(weight: ArrayLike, name: str) -> np.ndarray:
+    return np.linalg.eigvalsh(as_weight(weight, name, len(np.atleast_1d(as_array(weight, name)))))
 
 
 def _indices(bounds: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support import Array
 from ..errors import SolverError
-from ..mpc import Fast, Problem, Solution
+from ..mpc import Fast, Plan, Problem
 from ._linearisation import feedback_gain, linearise, riccati_matrices
 
 
@@ -16,7 +16,7 @@ class ValueFunction:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._solver = problem, Fast(problem, {})
 
-    def plan(self, x: Array, *, quick: bool = False) -> Solution | None:
+    def plan(self, x: Array, *, quick: bool = False) -> Plan | None:
         """Return None if no plan is found. `quick` skips Ipopt's slow second opinion."""
         if not self.problem.admits(x):
             return None

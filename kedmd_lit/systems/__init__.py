@@ -3,6 +3,6 @@
 The chapter *Kernel EDMD for control* introduces them. Start reading at ``_system.py``.
 """
 
-from ._system import System, four_tanks, from_ode, van_der_pol
+from ._system import System, as_equilibrium, four_tanks, from_ode, typing_error, van_der_pol
 
 __all__ = ["System", "from_ode", "van_der_pol", "four_tanks"]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_array, as_count, as_number, as_pairs, show
+from .._support.arrays import Array, Pair, read_only, show
+from .._support.checks import as_array, as_count, as_number, as_pairs, as_vector
 from ..geometry import Box, require_bounded
 from ._differences import Stencil
 
@@ -192,3 +193,21 @@ def four_tanks(dt: float = 5.0) -> System:
     return from_ode(
         lambda h, q: draining @ h**0.5 + pumping @ q, dt, *boxes, substeps=substeps, vectorized=True
     )
+
+
+def as_equilibrium(pair: tuple[ArrayLike, ArrayLike], states: Box, inputs: Box) -> Pair:
+    try:
+        state, control = pair
+    except (TypeError, ValueError):
+        raise ValueError(f"equilibrium must be a pair (x, u); found {pair!r}") from None
+    x = as_vector(state, "the equilibrium's state", states.dim)
+    u = as_vector(control, "the equilibrium's input", inputs.dim)
+    for name, value, box in (("state", x, states), ("input", u, inputs)):
+        if not box.contains(value):
+            raise ValueError(f"the equilibrium's {name} must lie in {box}; found {show(value)}")
+    return read_only(x), read_only(u)
+
+
+def typing_error(box: Box) -> Array:
+    """A pair that was typed in with six digits counts as exact."""
+    return 1e-6 * (np.abs(box.center) + box.half_widths)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._support import Array
 from .._problem import Problem
-from .._protocols import Solution, Solver
+from .._protocols import Plan, Solver
 
 
 class Fast:
@@ -22,7 +22,7 @@ class Fast:
 
         return InProcess(self._problem, self._options)
 
-    def solve(self, x: Array, previous: Solution | None) -> Solution:
-        inputs = previous.shifted_inputs() if previous else self._problem.idle_inputs
+    def solve(self, x: Array, previous: Plan | None) -> Plan:
+        inputs = self._problem.guess_inputs(previous)
         # Only Ipopt declares a problem infeasible, so every solver raises the same errors.
         return self.sqp.solve(x, inputs) or self.ipopt.solve(x, previous)

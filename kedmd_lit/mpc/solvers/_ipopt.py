@@ -15,7 +15,7 @@ from ... import ipopt
 from ..._support import Array
 from ...errors import InfeasibleError, SolverError
 from .._problem import TOLERANCE, Problem
-from .._protocols import Solution
+from .._protocols import Plan
 from .._pyomo_model import build_model, set_start, written_out
 
 _OPTIONS = {
@@ -49,11 +49,11 @@ def _scale(ocp: pyo.ConcreteModel, problem: Problem, scale: float) -> None:
     ocp.scaling_factor[ocp.cost] = 100 / (scale**2 * problem.cost_unit)
 
 
-def _solution(problem: Problem, start: Array, values: Array, solver: str) -> Solution:
+def _solution(problem: Problem, start: Array, values: Array, solver: str) -> Plan:
     split, box = problem.horizon * problem.m, problem.input_box
     inputs = np.clip(values[:split].reshape(-1, problem.m), box.lower, box.upper)
     states = np.vstack([start, values[split:].reshape(-1, problem.n)])
-    return Solution(inputs, states, problem.cost(states, inputs), solver)
+    return Plan(inputs, states, problem.cost(states, inputs), solver)
 
 
 class InProcess:
@@ -61,27 +61,25 @@ class InProcess:
 
     def __init__(self, problem: Problem, options: dict[str, Any]) -> None:
         self._problem, self._options = problem, options
-        model, n = problem.model, problem.n
-        component = pyo.ExternalFunction(
-            lambda i, *z: model.predict(np.array([z[:n]]), np.array([z[n:]]))[0, int(i)]
-        )
+        n = problem.n
+        component = pyo.ExternalFunction(lambda i, *z: self._expand(np.array([z]))[0][0, int(i)])
         self._ocp = build_model(problem, lambda x, u: [component(i, *x, *u) for i in range(n)])
         self._ocp.prediction = component
         _scale(self._ocp, problem, 1.0)
         self._programs: dict[bool, Any] = {}
         self._program(warm=False)
 
+    def _expand(self, z: Array) -> tuple[Array, Array, Array]:
+        return self._problem.model.expand(z[:, : self._problem.n], z[:, self._problem.n :])
+
     def _program(self, warm: bool) -> Any:
         from ...ipopt._casadi import Program
 
         if warm not in self._programs:
-            model, n = self._problem.model, self._problem.n
             quiet = {"print_level": 0, "sb": "yes", "nlp_scaling_method": "none"}
             options = _OPTIONS | quiet | (_WARM_OPTIONS if warm else {}) | self._options
             try:
-                self._programs[warm] = Program(
-                    self._ocp, options, lambda z: model.expand(z[:, :n], z[:, n:])
-                )
+                self._programs[warm] = Program(self._ocp, options, self._expand)
             except RuntimeError as error:
                 raise ValueError(f"Ipopt refused ipopt_options={self._options}: {error}") from None
         return self._programs[warm]
@@ -96,7 +94,7 @@ class InProcess:
         version = re.search(r"Ipopt version ([\d.]+)", ipopt.solve(probe))
         return f"Ipopt {version[1] if version else '?'} in process (CasADi {casadi.__version__})"
 
-    def solve(self, x: Array, previous: Solution | None) -> Solution:
+    def solve(self, x: Array, previous: Plan | None) -> Plan:
         states, inputs = self._problem.guess(x, previous)
         self._ocp.measured.store_values(dict(enumerate(x.tolist())))
         guess = np.concatenate([inputs.ravel(), states[1:].ravel()])
@@ -121,7 +119,7 @@ class Executable:
         banner = subprocess.run([self._path, "-v"], capture_output=True, text=True, check=False)
         return f"the executable {self._path} ({banner.stdout.strip()})"
 
-    def solve(self, x: Array, previous: Solution | None) -> Solution:
+    def solve(self, x: Array, previous: Plan | None) -> Plan:
         states, inputs = self._problem.guess(x, previous)
         ocp = self._ocp
         set_start(ocp, states, inputs)

@@ -23,10 +23,10 @@ class Rollout:
 
     def __init__(self, problem: Problem) -> None:
         N, n, size = problem.horizon, problem.n, problem.n + problem.m
-        self.model = model = problem.model
+        self.model, box = problem.model, problem.model.state_box
         self.states = np.zeros((N + 1, n))
         self.first, self.second = np.zeros((N, n, size)), np.zeros((N, n, size, size))
-        self._limits = np.array([model.state_box.lower, model.state_box.upper])
+        self._limits = np.array([box.lower, box.upper])
         given, rest = problem.given_model, problem.setpoint
         self._kernel_data = _pack(given, rest) if isinstance(given, Surrogate) else None
 
@@ -126,7 +126,8 @@ def _gather(
     point: Array, centers: Array, weights: Array, near: Any, r: Array, z: Array, w: Array
 ) -> int:
     """Collect the squared distances, offsets and weights of the centres within the support."""
-    start, stop = _bisect(centers[0], point[0] - 1.0), _bisect(centers[0], point[0] + 1.0)
+    start = np.searchsorted(centers[0], point[0] - 1.0)
+    stop = np.searchsorted(centers[0], point[0] + 1.0)
     for c in range(stop - start):
         r[c] = 0.0
     for a in range(len(point)):
@@ -164,16 +165,6 @@ def _radial(
             gap[c] *= 1.0 - r[c]
     for c in range(count):
         bend[c] /= r[c] + 1e-100  # it multiplies z z', which vanishes like r^2
-
-
-@compiled
-def _bisect(ascending: Array, value: float) -> int:
-    # np.searchsorted does the same, but takes over a second to compile.
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
-    return low
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support import Array
 from .._problem import TOLERANCE, Problem
-from .._protocols import Solution
+from .._protocols import Plan
 from ._condensing import assess, condense, newton_step, take_step
 from ._rollout import Rollout
 
@@ -38,7 +38,7 @@ class SQP:
         self._state_noise = problem.least_scale * TOLERANCE
         self._cost_noise = N * problem.cost_unit * self._state_noise**2
 
-    def solve(self, x: Array, inputs: Array) -> Solution | None:
+    def solve(self, x: Array, inputs: Array) -> Plan | None:
         """Iterate from the guess `inputs`. Return None if that does not converge."""
         rollout, states, step = self._rollout, self._rollout.states, self._step
         costing = self._weight, self._rows, self._limits
@@ -76,7 +76,7 @@ class SQP:
 
             small = (_EXACT_DECREMENT if exact else _INEXACT_DECREMENT) * cost + self._cost_noise
             if decrement <= small and violation <= TOLERANCE:
-                return Solution(trial, predicted, value, "fast")
+                return Plan(trial, predicted, value, "fast")
 
             # Backtrack on cost + penalty * violation. Close to the solution the full step is right
             # even if the curved constraints make that sum rise.
@@ -130,13 +130,9 @@ class SQP:
         size = cost + self._problem.cost_unit * (violation**2 + self._problem.least_scale**2)
         unit = np.sqrt(size / self._hessian.diagonal())
         reach = math.sqrt(size / self._problem.cost_unit)
-        room = np.concatenate(
-            [
-                (self._input_limits[:, None] - inputs).reshape(2, -1) / unit,
-                (self._limits - levels).reshape(2, -1) / reach,
-            ],
-            axis=1,
-        ).clip(-1e30, 1e30)
+        for_inputs = (self._input_limits[:, None] - inputs).reshape(2, -1) / unit
+        for_states = (self._limits - levels).reshape(2, -1) / reach
+        room = np.concatenate([for_inputs, for_states], axis=1).clip(-1e30, 1e30)
         step, _, flag, info = daqp.solve(
             self._hessian * (unit[:, None] * unit / size),
             self._gradient * (unit / size),

@@ -1,0 +1,50 @@
+"""The array types, and what several parts do with arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Pair = tuple[Array, Array]  # a state and an input
+
+
+def with_one(rows: Array) -> Array:
+    """Put a 1 before each row: the weights (1, u) of an affine function."""
+    return np.hstack([np.ones((len(rows), 1)), rows])
+
+
+def rms(values: Array, axis: int | None = None) -> Array:
+    return np.sqrt(np.mean(values**2, axis=axis))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
+
+
+def freeze(instance: object, **fields: Any) -> None:
+    """Set the fields of a frozen dataclass from its constructor; arrays become read-only."""
+    for name, value in fields.items():
+        vars(instance)[name] = read_only(value) if isinstance(value, np.ndarray) else value
+
+
+def one_or_many(rows: Any, x: ArrayLike) -> Any:
+    """Return the one result for a single point x, and all `rows` for a batch."""
+    if len(rows) > 1 or np.ndim(x) > 1:
+        return rows
+    return rows[0] if rows.ndim > 1 else rows.item()
+
+
+def show(vector: ArrayLike, digits: int = 6) -> str:
+    return "(" + ", ".join(f"{entry:.{digits}g}" for entry in np.ravel(vector)) + ")"
+
+
+def round_up(radius: float) -> float:
+    """Keep one digit, upwards, so that a printed radius never promises more than was found."""
+    if not 0 < radius < math.inf:
+        return radius
+    unit = 10.0 ** math.floor(math.log10(radius))
+    return math.ceil(radius / unit) * unit
