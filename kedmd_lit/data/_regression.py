@@ -35,8 +35,8 @@ def regress_clusters(
 
     Examples
     --------
-    >>> from kedmd_lit.systems import van_der_pol
-    >>> regress_clusters(sample_clusters(van_der_pol(), [[1, 0]]))[0, 1].round(10)
+    >>> from kedmd_lit import sample_clusters, systems
+    >>> regress_clusters(sample_clusters(systems.van_der_pol(), [[1, 0]]))[0, 1].round(10)
     array([-0.05,  0.05])
     """
     require_type(data, "data", ClusterData)

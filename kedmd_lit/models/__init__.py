@@ -4,6 +4,7 @@ The chapters *The Koopman operator and kernel EDMD* and *Kernel EDMD for control
 *Beyond the paper* and *Your own data* extend it. Start reading at ``_cluster_fit.py``.
 """
 
+from .._support import Pair  # released as kedmd_lit.equilibria.Pair
 from ._cluster_fit import fit_surrogate
 from ._equilibria import find_equilibrium
 from ._kernel_selection import Selection, select_kernel

@@ -20,6 +20,7 @@ def find_equilibrium(
 
     Examples
     --------
+    >>> from kedmd_lit import Box
     >>> lag = System(lambda x, u: 0.5 * x + u, Box(-4, 4), Box(-1, 1))
     >>> find_equilibrium(lag, 1)[0].round(9)
     array([2.])

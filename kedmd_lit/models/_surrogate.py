@@ -64,8 +64,7 @@ class Surrogate:
         Outside the domain the prediction is meaningless: every kernel fades to zero there.
         """
         states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
-        following = self.predict(states, inputs)
-        return following[0] if single else following
+        return self.predict(states, inputs)[0 if single else slice(None)]
 
     def affine_terms(self, x: ArrayLike) -> Array:
         """Return ``[g0(x) | G(x)]``, shape (n, m + 1). A batch adds a leading axis."""

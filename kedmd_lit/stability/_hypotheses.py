@@ -74,9 +74,8 @@ def stability_report(
     report = _check_model(plant, mpc, first_derivative, second_derivative, rng)
     V, origin = ValueFunction(problem), np.zeros(problem.n)
     largest = feasible_level(V, rng) if V(origin) < np.inf else 0.0
-    lines = [_line("largest feasible level of V_N", largest, _HIGH, ".3g")]
-    report = _extend(replace(report, feasible_level=largest), lines)
-    S = Sublevel(V, wanted or largest)
+    report, S = replace(report, feasible_level=largest), Sublevel(V, wanted or largest)
+    report = _extend(report, [_line("largest feasible level of V_N", largest, _HIGH, ".3g")])
     if not V(origin) < S.level <= largest:
         why = "does not hold the set point, or does not lie inside the feasible set"
         return _extend(report, [], [f"Feasibility fails: the level set V_N <= {S.level:.3g} {why}"])

@@ -42,7 +42,7 @@ class LevelSet:
     def value(self, x: ArrayLike) -> Any:
         """Return V_N at one state (n,) or at the rows of (P, n); infinite without a plan."""
         deviations = as_rows(x, "x", self.dim) - self.mpc.equilibrium[0]
-        return one_or_many(np.array([self._centered.value(point) for point in deviations]), x)
+        return one_or_many(np.array([self._value(point) for point in deviations]), x)
 
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one state (n,), or each row of (P, n), lies in the set."""
@@ -53,13 +53,13 @@ class LevelSet:
         rays = as_rows(directions, "directions", self.dim)
         if not rays.any(axis=1).all():
             raise ValueError("directions must not be zero")
-        return self.mpc.equilibrium[0] + self._centered.boundary(rays)
+        return self.mpc.equilibrium[0] + Sublevel(self._value, self.level).boundary(rays)
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """Draw `count` states uniformly from the part of the set around the set point."""
         count, rng = as_count(count, "count"), np.random.default_rng(seed)
-        return self.mpc.equilibrium[0] + self._centered.sample(count, rng)
+        return self.mpc.equilibrium[0] + Sublevel(self._value, self.level).sample(count, rng)
 
     @cached_property
-    def _centered(self) -> Sublevel:
-        return Sublevel(ValueFunction(self.mpc.problem), self.level)
+    def _value(self) -> ValueFunction:
+        return ValueFunction(self.mpc.problem)

@@ -50,8 +50,7 @@ class System:
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Return the next state: (n,) for one pair, (P, n) for batches (P, n) and (P, m)."""
         states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
-        following = self.predict(states, inputs)
-        return following[0] if single else following
+        return self.predict(states, inputs)[0 if single else slice(None)]
 
     def jacobian(self, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
         """Return the derivatives (n, n) in x and (n, m) in u, by central differences.
@@ -79,7 +78,9 @@ class System:
 
     def predict(self, x: Array, u: Array) -> Array:
         """Return the next states of float batches (P, n) and (P, m), which are not checked."""
-        if not self.vectorized or len(x) == 1:
+        if len(x) == 1:
+            return self._advance(x[0], u[0])[None]
+        if not self.vectorized:
             return np.array([self._advance(*pair) for pair in zip(x, u)])
         following = as_array(self.step(x.T.copy(), u.T.copy()), "the result of step")
         if np.atleast_2d(following).shape != x.T.shape:

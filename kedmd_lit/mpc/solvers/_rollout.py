@@ -38,11 +38,11 @@ class Rollout:
             )
             return
         bounds = self._limits.T.tolist()
-        for x, u, following in zip(self.states, inputs, self.states[1:]):
-            if all(low <= entry <= high for entry, (low, high) in zip(x.tolist(), bounds)):
-                following[:] = self.model.predict(x[None], u[None])[0]
+        for x, u, following in zip(self.states[:, None], inputs[:, None], self.states[1:, None]):
+            if all(low <= entry <= high for entry, (low, high) in zip(x.tolist()[0], bounds)):
+                following[:] = self.model.predict(x, u)
             else:
-                following[:] = self.model.expand(x[None], u[None])[0][0]
+                following[:] = self.model.expand(x, u)[0]
 
     def differentiate(self, inputs: Array) -> None:
         """Compute the derivatives along the states, unless they came with them."""
