@@ -28,4 +28,15 @@ parts:
       - file: book/differences
       - file: book/paper-map
       - file: book/api
+        sections:
+          - file: book/api/interpolation
+          - file: book/api/geometry
+          - file: book/api/models
+          - file: book/api/systems
+          - file: book/api/data
+          - file: book/api/bounds
+          - file: book/api/mpc
+          - file: book/api/ipopt
+          - file: book/api/stability
+          - file: book/api/tools
       - file: book/bibliography
