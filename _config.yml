@@ -7,7 +7,7 @@ exclude_patterns: [_build, .venv, ".*", "**.ipynb_checkpoints", assignments, ben
   release, submissions, grades]
 
 execute:
-  execute_notebooks: force
+  execute_notebooks: cache  # filled by book/_ext/run_chapters.py
   allow_errors: false
   stderr_output: error
   timeout: 300
@@ -25,6 +25,7 @@ sphinx:
   local_extensions:
     repository: book/_ext
     no_thebe: book/_ext
+    run_chapters: book/_ext
   extra_extensions: [sphinx_proof, sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
     bibtex_reference_style: author_year
