@@ -1,7 +1,7 @@
 """Run the chapters side by side into MyST-NB's cache, from which the build then reads them.
 
-That cache knows a chapter by its code cells alone. So each state of the package and of the installed
-libraries gets a cache of its own. A chapter that fails is never stored.
+That cache knows a chapter by its code cells alone. So each state of the package and of the
+installed libraries gets a cache of its own. A chapter that fails is never stored.
 """
 
 import hashlib
