@@ -8,7 +8,7 @@ from . import bounds, data, geometry, interpolation, ipopt, models, mpc, stabili
 from ._aliases import install as _install_aliases
 from .bounds import *
 from .data import *
-from .errors import CoverageWarning, InfeasibleError, SolverError
+from .errors import CoverageWarning, FitWarning, InfeasibleError, SolverError
 from .geometry import *
 from .interpolation import *
 from .models import *
@@ -20,7 +20,7 @@ from .systems import System
 __version__ = "0.1.0"
 
 __all__ = ["System", "systems", "ipopt", "sweep"]
-__all__ += ["CoverageWarning", "InfeasibleError", "SolverError"]
+__all__ += ["CoverageWarning", "FitWarning", "InfeasibleError", "SolverError"]
 __all__ += geometry.__all__
 __all__ += interpolation.__all__
 __all__ += data.__all__

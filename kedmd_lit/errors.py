@@ -1,4 +1,4 @@
-"""What a controller raises, and what it warns of."""
+"""What a controller raises, and what fits and controllers warn of."""
 
 from typing import Any
 
@@ -24,3 +24,7 @@ class InfeasibleError(SolverError):
 
 class CoverageWarning(UserWarning):
     """A state or a plan has left the part of the box that the model's samples cover."""
+
+
+class FitWarning(UserWarning):
+    """A model is poor, or its data break an assumption. The message gives the likely remedy."""

@@ -1,6 +1,8 @@
-"""Argument checks and small array helpers, the memory guard, and progress bars."""
+"""Argument checks, array helpers, names, the memory guard, interrupts and progress bars."""
 
 from .arrays import *
 from .checks import *
 from .memory import require_memory
+from .names import *
+from .process import ONE_SOLVE, interruptible
 from .progress import in_live_notebook, with_progress

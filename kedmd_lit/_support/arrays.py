@@ -48,3 +48,8 @@ def round_up(radius: float) -> float:
         return radius
     unit = 10.0 ** math.floor(math.log10(radius))
     return math.ceil(radius / unit) * unit
+
+
+def listing(numbers: Any, most: int = 8) -> str:
+    more = f" and {len(numbers) - most} more" if len(numbers) > most else ""
+    return ", ".join(map(str, numbers[:most])) + more

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .arrays import Array, show
+from .names import Names, by_name, labels_of
 
 
 def as_array(value: ArrayLike, name: str, *, allow_inf: bool = False) -> Array:
@@ -25,7 +26,7 @@ def as_array(value: ArrayLike, name: str, *, allow_inf: bool = False) -> Array:
             "or entries that are not real numbers"
         ) from None
     good = ~np.isnan(array) if allow_inf else np.isfinite(array)
-    if not good.all():
+    if np.count_nonzero(good) < good.size:  # quicker than all() on one state
         where = [int(i) for i in np.argwhere(~np.atleast_1d(good))[0]]
         found = "NaN" if np.isnan(array[~good][0]) else "an infinite value"
         raise ValueError(f"{name} must be finite; found {found} at index {where}")
@@ -58,16 +59,6 @@ def as_rows(value: ArrayLike, name: str, width: int | None = None) -> Array:
     return array
 
 
-def as_pairs(x: ArrayLike, u: ArrayLike, n: int, m: int) -> tuple[Array, Array, bool]:
-    """Return states (P, n), inputs (P, m) and whether a single pair was given."""
-    states, inputs = as_rows(x, "x", n), as_rows(u, "u", m)
-    if (P := len(states)) != (Q := len(inputs)):
-        if min(P, Q) > 1:
-            raise ValueError(f"x and u must have equally many rows; found {P} and {Q}")
-        states, inputs = (a.repeat(max(P, Q) // len(a), axis=0) for a in (states, inputs))
-    return states, inputs, len(states) == 1 and np.ndim(x) < 2
-
-
 def as_count(value: Any, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; found {value!r}")
@@ -82,8 +73,10 @@ def as_number(value: Any, name: str, *, positive: bool = False) -> float:
     return float(number)
 
 
-def as_weight(value: ArrayLike, name: str, size: int) -> Array:
+def as_weight(value: Any, name: str, size: int, names: Names | None = None) -> Array:
     """Return a symmetric positive definite matrix. A scalar multiplies the identity."""
+    if labels_of(value):
+        value = by_name(by_name(value, names, name).T, names, name)
     matrix = as_array(value, name)
     if matrix.size == 1 and (matrix.ndim == 0 or size == 1):
         matrix = matrix.item() * np.eye(size)
@@ -101,6 +94,13 @@ def as_weight(value: ArrayLike, name: str, size: int) -> Array:
             f"{np.linalg.eigvalsh(matrix)[0]:.3g}"
         ) from None
     return (matrix + matrix.T) / 2
+
+
+def as_generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be an integer of at least 0; found {seed!r}") from None
 
 
 def require_type(value: object, name: str, *kinds: type) -> None:

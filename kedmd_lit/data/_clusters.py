@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 from .._support.arrays import Array, Indices, freeze, show
 from .._support.checks import (
     as_count,
+    as_generator,
     as_number,
-    as_rows,
     as_vector,
     require_distinct,
     require_type,
 )
 from .._support.memory import require_memory
-from ..geometry import Box, require_bounded
+from .._support.names import labels_of
+from ..geometry import Box, aligned, as_points, require_bounded
 from ..systems import System
+from ._transitions import as_sampling_time
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -30,6 +32,8 @@ class ClusterData:
     cluster : array_like of int, shape (D,)
         The row of `centers` to which each sample belongs. Clusters may differ in size.
     state_box, input_box : Box
+    sampling_time : float, optional
+        It is handed on to the model.
     """
 
     centers: Array
@@ -39,6 +43,7 @@ class ClusterData:
     cluster: Indices
     state_box: Box
     input_box: Box
+    sampling_time: float | None = None
 
     def __init__(
         self,
@@ -49,22 +54,26 @@ class ClusterData:
         cluster: ArrayLike,
         state_box: Box,
         input_box: Box,
+        sampling_time: float | None = None,
     ) -> None:
         require_bounded(state_box, "state_box")
         require_bounded(input_box, "input_box")
+        state_box = aligned(state_box, state_box.names or labels_of(x), "state_box")
+        input_box = aligned(input_box, input_box.names or labels_of(u), "input_box")
         points, labels = as_centers(centers, state_box), as_vector(cluster, "cluster")
         if not np.isin(labels, np.arange(len(points))).all():
             raise ValueError(f"cluster must hold row numbers of centers, 0 to {len(points) - 1}")
         samples = {
-            "x": as_rows(x, "x", state_box.dim),
-            "u": as_rows(u, "u", input_box.dim),
-            "x_next": as_rows(x_next, "x_next", state_box.dim),
+            "x": as_points(x, "x", state_box),
+            "u": as_points(u, "u", input_box),
+            "x_next": as_points(x_next, "x_next", state_box),
             "cluster": labels.astype(np.intp),
         }
         lengths = {name: len(array) for name, array in samples.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"every array needs one row a sample; found the lengths {lengths}")
         freeze(self, centers=points, **samples, state_box=state_box, input_box=input_box)
+        freeze(self, sampling_time=as_sampling_time(sampling_time))
 
     @property
     def radius(self) -> float:
@@ -101,7 +110,7 @@ def sample_clusters(
     radius, samples = as_number(radius, "radius"), as_count(samples, "samples", inputs.dim + 1)
     total = len(points) * samples
     require_memory(total * 8 * (box.dim + inputs.dim), f"{total:,} samples", "draw fewer")
-    rng = np.random.default_rng(seed)
+    rng = as_generator(seed)
     cluster = np.repeat(np.arange(len(points)), samples)
     u = rng.uniform(inputs.lower, inputs.upper, (total, inputs.dim))
     offsets = rng.standard_normal((total, box.dim))
@@ -114,7 +123,7 @@ def sample_clusters(
 
 
 def as_centers(centers: ArrayLike, box: Box) -> Array:
-    points = as_rows(centers, "centers", box.dim)
+    points = as_points(centers, "centers", box)
     require_distinct(points)
     inside = box.contains(points)
     if not inside.all():

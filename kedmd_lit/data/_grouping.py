@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support import Array, Indices, as_count, as_number, as_rows, require_type, with_one
-from ..geometry import Box, box_or, fill_distance
+from .._support import Array, Indices, as_count, as_number, require_type, with_one
+from ..geometry import Box, as_points, box_or, fill_distance
 from ._clusters import ClusterData, as_centers
 from ._regression import least_squares_by_cluster
 from ._transitions import Transitions, spanned_boxes
@@ -54,15 +54,15 @@ class Grouping:
         return self._data
 
     def __repr__(self) -> str:
-        def listing(rows: Indices) -> str:
+        def count(rows: Indices) -> str:
             shown = ", ".join(map(str, rows[:8])) + (", ..." if len(rows) > 8 else "")
             return f"{len(rows)} (rows {shown})" if len(rows) else "0"
 
         usable, used = (len(self._data.centers), len(self._data.x)) if self._data else (0, 0)
         return (
             f"{usable} of {len(self.centers)} centres are usable, with {used:,} of "
-            f"{len(self.transitions):,} samples\nstarved: {listing(self.starved)}\n"
-            f"unexcited: {listing(self.unexcited)}\n"
+            f"{len(self.transitions):,} samples\nstarved: {count(self.starved)}\n"
+            f"unexcited: {count(self.unexcited)}\n"
             f"cluster radius {self.radius:.3g}, fill distance {self.fill_distance:.3g}"
         )
 
@@ -98,9 +98,11 @@ def group_samples(
     """
     require_type(transitions, "transitions", Transitions)
     x, u, (states, inputs) = transitions.x, transitions.u, spanned_boxes(transitions)
-    points = as_rows(centers, "centers", x.shape[1])
+    points = as_points(centers, "centers", states)
     spanned = np.vstack([states.lower, states.upper, points])
-    state_box = box_or(Box(spanned.min(axis=0), spanned.max(axis=0)), state_box, "state_box")
+    state_box = box_or(
+        Box(spanned.min(axis=0), spanned.max(axis=0), states.names), state_box, "state_box"
+    )
     input_box = box_or(inputs, input_box, "input_box")
     points, d, m = as_centers(points, state_box), len(points), u.shape[1]
     least = as_count(m + 1 if min_samples is None else min_samples, "min_samples", m + 1)
@@ -116,7 +118,9 @@ def group_samples(
     if usable.any():
         kept &= usable[nearest]
         samples = x[kept], u[kept], transitions.x_next[kept], (np.cumsum(usable) - 1)[nearest[kept]]
-        data = ClusterData(points[usable], *samples, state_box, input_box)
+        data = ClusterData(
+            points[usable], *samples, state_box, input_box, transitions.sampling_time
+        )
         achieved, h = data.radius, fill_distance(data.centers, state_box)
     starved, unexcited = np.flatnonzero(counts < least), np.flatnonzero(~usable & (counts >= least))
     return Grouping(transitions, points, counts, starved, unexcited, achieved, h, state_box, data)

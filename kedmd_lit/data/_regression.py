@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, Indices, Pair, as_vector, require_type, show, with_one
+from .._support import Array, Indices, Pair, require_type, show, with_one
+from ..geometry import as_point
 from ._clusters import ClusterData
 
 _RANK = 1e-8  # singular values below this part of the largest count as zero
@@ -54,8 +55,8 @@ def regress_clusters(
     matrices = np.dstack([fitted[:, :, 0] - G @ box.center, G])
     if equilibrium is None:
         return matrices
-    x = as_vector(equilibrium[0], "the equilibrium's state", data.state_box.dim)
-    u = as_vector(equilibrium[1], "the equilibrium's input", box.dim)
+    x = as_point(equilibrium[0], "the equilibrium's state", data.state_box)
+    u = as_point(equilibrium[1], "the equilibrium's input", box)
     return pin_cluster(data, matrices, (x, u), local_linear)
 
 

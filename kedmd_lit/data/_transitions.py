@@ -1,12 +1,13 @@
 """Samples that are not clustered, such as logged trajectories."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_rows, freeze
+from .._support import Array, Names, as_names, as_number, as_rows, by_name, freeze, labels_of
 from ..geometry import Box
 
 
@@ -18,7 +19,10 @@ class Transitions:
     ----------
     x, u, x_next : array_like, shapes (D, n), (D, m), (D, n)
     state_names, input_names : sequence of str, optional
-        Used in messages and reports.
+        By default the columns of pandas frames. Labelled data are matched with them by name, here
+        and in the model that is fitted.
+    sampling_time : float, optional
+        The time from x to x_next. It stays with the model, and is compared with that of other logs.
 
     Examples
     --------
@@ -31,6 +35,7 @@ class Transitions:
     x_next: Array
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
+    sampling_time: float | None = None
 
     def __init__(
         self,
@@ -39,17 +44,21 @@ class Transitions:
         x_next: ArrayLike,
         state_names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
+        sampling_time: float | None = None,
     ) -> None:
-        arrays = {"x": as_rows(x, "x"), "u": as_rows(u, "u"), "x_next": as_rows(x_next, "x_next")}
+        states = _names(state_names, x, "x")
+        inputs = _names(input_names, u, "u")
+        given = {"x": (x, states), "u": (u, inputs), "x_next": (x_next, states)}
+        arrays = {key: as_rows(by_name(*pair, key), key) for key, pair in given.items()}
         shapes = {name: array.shape for name, array in arrays.items()}
         if shapes["x"] != shapes["x_next"] or shapes["x"][0] != shapes["u"][0]:
             raise ValueError(
                 f"x, u and x_next need one row a sample, and x_next the shape of x; found {shapes} "
                 "(is one transposed?)"
             )
-        states = _as_names(state_names, "state_names", "x", shapes["x"][1])
-        inputs = _as_names(input_names, "input_names", "u", shapes["u"][1])
-        freeze(self, **arrays, state_names=states, input_names=inputs)
+        freeze(self, **arrays, sampling_time=as_sampling_time(sampling_time))
+        freeze(self, state_names=as_names(states, "state_names", shapes["x"][1]))
+        freeze(self, input_names=as_names(inputs, "input_names", shapes["u"][1]))
 
     @classmethod
     def from_trajectories(
@@ -58,6 +67,7 @@ class Transitions:
         inputs: Iterable[ArrayLike],
         state_names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
+        sampling_time: float | None = None,
     ) -> "Transitions":
         """Pair each state with the next one of the same trajectory.
 
@@ -70,8 +80,13 @@ class Transitions:
                 f"states and inputs must list the same trajectories, at least one; found "
                 f"{len(states)} and {len(inputs)}"
             )
+        names = (
+            _names(state_names, states[0], "x"),
+            _names(input_names, inputs[0], "u"),
+        )
         for i, pair in enumerate(zip(states, inputs)):
-            x, u = as_rows(pair[0], f"states[{i}]"), as_rows(pair[1], f"inputs[{i}]")
+            x = as_rows(by_name(pair[0], names[0], f"states[{i}]"), f"states[{i}]")
+            u = as_rows(by_name(pair[1], names[1], f"inputs[{i}]"), f"inputs[{i}]")
             if len(x) - len(u) not in (0, 1) or len(x) < 2:
                 raise ValueError(
                     f"trajectory {i} needs T + 1 >= 2 rows of states and T rows of inputs; found "
@@ -81,7 +96,7 @@ class Transitions:
             if (x.shape[1], u.shape[1]) != (parts[0][0].shape[1], parts[0][1].shape[1]):
                 raise ValueError(f"trajectory {i} has other numbers of columns than trajectory 0")
         x, u, x_next = map(np.vstack, zip(*parts))
-        return cls(x, u, x_next, state_names, input_names)
+        return cls(x, u, x_next, *names, sampling_time)
 
     def __len__(self) -> int:
         return len(self.x)
@@ -90,18 +105,32 @@ class Transitions:
         """Select samples by a slice, a mask or row numbers."""
         chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
         arrays = self.x[chosen], self.u[chosen], self.x_next[chosen]
-        return Transitions(*arrays, self.state_names, self.input_names)
+        return Transitions(*arrays, self.state_names, self.input_names, self.sampling_time)
 
     def __repr__(self) -> str:
         names = f"states {', '.join(self.state_names)}; inputs {', '.join(self.input_names)}"
-        return f"Transitions({len(self):,} samples; {names})"
+        rate = f", {self.sampling_time:g} apart" if self.sampling_time else ""
+        return f"Transitions({len(self):,} samples{rate}; {names})"
 
 
-def _as_names(given: Sequence[str] | None, field: str, letter: str, count: int) -> tuple[str, ...]:
-    names = tuple(f"{letter}{i + 1}" for i in range(count)) if given is None else tuple(given)
-    if len(names) != count:
-        raise ValueError(f"{field} must hold {count} names; found {len(names)}")
-    return names
+def as_sampling_time(value: float | None) -> float | None:
+    return None if value is None else as_number(value, "sampling_time", positive=True)
+
+
+def require_same_rate(rates: Mapping[str, float | None]) -> None:
+    """Refuse to mix what was sampled at different rates; an unknown one passes."""
+    known = {name: rate for name, rate in rates.items() if rate is not None}
+    if known and max(known.values()) > 1.02 * min(known.values()):
+        found = ", ".join(f"{rate:g} for {name}" for name, rate in known.items())
+        raise ValueError(f"the sampling times differ: {found}. A model holds for one of them only")
+
+
+def _names(given: Sequence[str] | None, value: Any, letter: str) -> Names:
+    """Return the given names, or those that pandas data carry, or x1, x2, ..."""
+    if given is not None:
+        return tuple(given)
+    labels = labels_of(value.to_frame() if hasattr(value, "to_frame") else value)
+    return labels or tuple(f"{letter}{i + 1}" for i in range(as_rows(value, letter).shape[1]))
 
 
 def require_varying_inputs(samples: Transitions) -> None:
@@ -121,4 +150,5 @@ def spanned_boxes(samples: Transitions) -> tuple[Box, Box]:
     for name, column in zip(samples.state_names, states.T):
         if not np.ptp(column):
             raise ValueError(f"the state {name} never varies (it is always {column[0]:g})")
-    return Box(states.min(0), states.max(0)), Box(samples.u.min(0), samples.u.max(0))
+    inputs = Box(samples.u.min(0), samples.u.max(0), samples.input_names)
+    return Box(states.min(0), states.max(0), samples.state_names), inputs

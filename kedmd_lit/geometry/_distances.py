@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._support import Array, as_number, as_rows, require_memory
-from ._sets import Ball, Box, require_bounded
+from ._sets import Ball, Box, as_points, require_bounded
 
 
 def fill_distance(points: ArrayLike, box: Box, *, tolerance: float = 1e-8) -> float:
@@ -39,7 +39,7 @@ def largest_empty_ball(points: ArrayLike, box: Box, *, tolerance: float = 1e-8) 
     Its radius is the fill distance. The arguments are those of `fill_distance`.
     """
     require_bounded(box, "box")
-    sites = np.unique(as_rows(points, "points", box.dim), axis=0)
+    sites = np.unique(as_points(points, "points", box), axis=0)
     tolerance = as_number(tolerance, "tolerance", positive=True) * min(1, box.half_widths.max())
     tree, axes = KDTree(sites), [np.unique(column) for column in sites.T]
     if math.prod(map(len, axes)) == len(sites):

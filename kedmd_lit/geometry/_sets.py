@@ -1,5 +1,6 @@
 """Sets of states and inputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arrays import Array, freeze, one_or_many, show
-from .._support.checks import as_count, as_number, as_rows, as_vector, require_type
+from .._support.checks import as_count, as_generator, as_number, as_rows, as_vector, require_type
+from .._support.names import Names, as_names, by_name, labels_of, positions
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -18,6 +20,9 @@ class Box:
     ----------
     lower, upper : array_like, shape (n,)
         Scalars give an interval. Only a state constraint may have infinite bounds.
+    names : sequence of str, optional
+        One for each axis; by default the labels of a pandas `lower`. Plants, data and models that
+        are built on the box then match pandas rows and frames by name.
 
     Examples
     --------
@@ -27,15 +32,19 @@ class Box:
 
     lower: Array
     upper: Array
+    names: Names | None = None
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        low = as_vector(lower, "lower", allow_inf=True)
-        high = as_vector(upper, "upper", len(low), allow_inf=True)
+    def __init__(
+        self, lower: ArrayLike, upper: ArrayLike, names: Sequence[str] | None = None
+    ) -> None:
+        labels = labels_of(lower) if names is None else as_names(names, "names", np.size(lower))
+        low = as_vector(by_name(lower, labels, "lower"), "lower", allow_inf=True)
+        high = as_vector(by_name(upper, labels, "upper"), "upper", len(low), allow_inf=True)
         if not (low < high).all():
             raise ValueError(
                 f"lower must lie below upper on every axis; found {show(low)} and {show(high)}"
             )
-        freeze(self, lower=low, upper=high)
+        freeze(self, lower=low, upper=high, names=labels)
 
     def __repr__(self) -> str:
         return f"Box({self.lower.tolist()}, {self.upper.tolist()})"
@@ -66,7 +75,7 @@ class Box:
 
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether one point (n,), or each row of (P, n), lies in the box."""
-        points = as_rows(x, "x", self.dim)
+        points = as_points(x, "x", self)
         return one_or_many(((self.lower <= points) & (points <= self.upper)).all(axis=1), x)
 
     def corners(self) -> Array:
@@ -78,7 +87,7 @@ class Box:
         """Draw `count` uniformly distributed points, shape (count, n)."""
         require_bounded(self, "a box that is sampled")
         shape = (as_count(count, "count"), self.dim)
-        return np.random.default_rng(seed).uniform(self.lower, self.upper, shape)
+        return as_generator(seed).uniform(self.lower, self.upper, shape)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -158,7 +167,36 @@ def require_bounded(box: Box, name: str, dim: int | None = None) -> None:
         raise ValueError(f"{name} must have dimension {dim}; found {box}")
 
 
+def aligned(box: Box, names: Names | None, argument: str) -> Box:
+    """Return the box with these names, its axes reordered if it bears them in another order."""
+    if names is None or box.dim != len(names):
+        return box
+    order = positions(names, box.names, argument) or slice(None)
+    return Box(box.lower[order], box.upper[order], names)
+
+
 def box_or(default: Box, given: Box | None, name: str) -> Box:
-    """Return `given`, which must be bounded and of the default's dimension, or else the default."""
+    """Return `given`, which must be bounded and have the default's axes, or else the default."""
     require_bounded(box := default if given is None else given, name, default.dim)
-    return box
+    return aligned(box, default.names, name)
+
+
+def as_point(value: ArrayLike, name: str, space: Box) -> Array:
+    """Return one vector with the axes of `space`; it need not lie inside."""
+    return as_vector(by_name(value, space.names, name), name, space.dim)
+
+
+def as_points(value: ArrayLike, name: str, space: Box) -> Array:
+    return as_rows(by_name(value, space.names, name), name, space.dim)
+
+
+def as_pairs(
+    x: ArrayLike, u: ArrayLike, state_box: Box, input_box: Box
+) -> tuple[Array, Array, bool]:
+    """Return states (P, n), inputs (P, m) and whether a single pair was given."""
+    states, inputs = as_points(x, "x", state_box), as_points(u, "u", input_box)
+    if (P := len(states)) != (Q := len(inputs)):
+        if min(P, Q) > 1:
+            raise ValueError(f"x and u must have equally many rows; found {P} and {Q}")
+        states, inputs = (a.repeat(max(P, Q) // len(a), axis=0) for a in (states, inputs))
+    return states, inputs, len(states) == 1 and np.ndim(x) < 2

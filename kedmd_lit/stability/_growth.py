@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, show, warn
+from .._support import Array, as_count, as_generator, show, warn
 from ..geometry import Ball, Box, Polytope
 from ..models import Surrogate
 from ..mpc import Problem
@@ -94,8 +94,8 @@ def growth_bounds(
     array([1., 3., 4.])
     """
     problem = Problem(model, horizon, Q, R, input_box, state_box, margin, lipschitz, equilibrium)
-    starts, samples = centered(region, problem.setpoint.x), as_count(samples, "samples")
-    rng = np.random.default_rng(seed)
+    starts, samples = centered(region, problem), as_count(samples, "samples")
+    rng = as_generator(seed)
     bounds = diagnose(RatioSearch(problem, starts, samples, rng, refine=True))
     for finding in bounds.findings:
         warn(finding)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from .._support import as_count, as_number, require_type, round_up, show
+from .._support import as_count, as_generator, as_number, require_type, round_up, show
 from ..bounds import certify_error, estimate_lipschitz, sampled_errors
 from ..geometry import fill_distance
 from ..models import Surrogate
@@ -65,7 +65,7 @@ def stability_report(
     """
     require_type(plant, "plant", System, Surrogate)
     require_type(mpc, "mpc", MPC)
-    problem, rng = mpc.problem, np.random.default_rng(seed)
+    problem, rng = mpc.problem, as_generator(seed)
     problem.require_matching(plant)
     problem.require_origin()
     wanted = None if level is None else as_number(level, "level", positive=True)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, as_number, as_rows, one_or_many, require_type
+from .._support import Array, as_count, as_generator, as_number, one_or_many, require_type
+from ..geometry import as_points
 from ..mpc import MPC
 from ._value_function import Sublevel, ValueFunction
 
@@ -41,7 +42,7 @@ class LevelSet:
 
     def value(self, x: ArrayLike) -> Any:
         """Return V_N at one state (n,) or at the rows of (P, n); infinite without a plan."""
-        deviations = as_rows(x, "x", self.dim) - self.mpc.equilibrium[0]
+        deviations = as_points(x, "x", self.mpc.model.state_box) - self.mpc.equilibrium[0]
         return one_or_many(np.array([self._value(point) for point in deviations]), x)
 
     def contains(self, x: ArrayLike) -> Any:
@@ -50,14 +51,14 @@ class LevelSet:
 
     def boundary(self, directions: ArrayLike) -> Array:
         """Return where the rays from the set point along `directions` (P, n) leave the set."""
-        rays = as_rows(directions, "directions", self.dim)
+        rays = as_points(directions, "directions", self.mpc.model.state_box)
         if not rays.any(axis=1).all():
             raise ValueError("directions must not be zero")
         return self.mpc.equilibrium[0] + Sublevel(self._value, self.level).boundary(rays)
 
     def sample(self, count: int, seed: int = 0) -> Array:
         """Draw `count` states uniformly from the part of the set around the set point."""
-        count, rng = as_count(count, "count"), np.random.default_rng(seed)
+        count, rng = as_count(count, "count"), as_generator(seed)
         return self.mpc.equilibrium[0] + Sublevel(self._value, self.level).sample(count, rng)
 
     @cached_property

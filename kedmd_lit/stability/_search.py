@@ -5,22 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from .._support import Array, require_type
-from ..geometry import Ball, Box, require_bounded
-from ..mpc import shift_set
+from ..geometry import Ball, Box, box_or
+from ..mpc import Problem, shift_set
 from ._level_sets import LevelSet
 from ._value_function import Sublevel, ValueFunction
 
 Region = Box | Ball | Sublevel
 
 
-def centered(region: Box | Ball | LevelSet, origin: Array) -> Region:
+def centered(region: Box | Ball | LevelSet, problem: Problem) -> Region:
     """Check a region, and return it in deviations from the set point."""
     require_type(region, "region", Box, Ball, LevelSet)
-    if region.dim != len(origin):
+    if region.dim != len(origin := problem.setpoint.x):
         raise ValueError(f"region must have dimension {len(origin)}; found {region.dim}")
     if isinstance(region, Box):
-        require_bounded(region, "region")
-        return shift_set(region, origin)
+        return shift_set(box_or(problem.given_model.state_box, region, "region"), origin)
     if isinstance(region, Ball):
         if region.radius == 0:
             raise ValueError("region must have a positive radius")
