@@ -39,3 +39,28 @@ def random_plant(seed, n, m):
         return A @ x + 0.3 * C @ (np.sin(x) * x) + (1 + np.tanh(D @ x)) * (B @ u)
 
     return kl.System(step, cube(n), cube(m), vectorized=True)
+
+
+def motor_rates(x, u):
+    """A DC motor with air drag: current in A, speed in rad/s, voltage in V. It is stiff."""
+    current, speed = x
+    drag = 1e-4 * speed + 2e-7 * speed * abs(speed)
+    return [(u[0] - 2 * current - 0.05 * speed) / 1e-3, (0.05 * current - drag) / 2e-4]
+
+
+def motor(vectorized=True):
+    boxes = kl.Box([-12, -50], [14, 450]), kl.Box(-5, 24)
+    return kl.systems.from_ode(motor_rates, 0.01, *boxes, vectorized=vectorized)
+
+
+def cart_and_pole():
+    """A cart of 1 kg under a pole of 0.1 kg and half-length 0.5 m."""
+
+    def rates(x, u):
+        sin, cos = np.sin(x[2]), np.cos(x[2])
+        push = (u[0] + 0.05 * x[3] ** 2 * sin) / 1.1
+        turning = (9.81 * sin - cos * push) / (0.5 * (4 / 3 - 0.1 * cos**2 / 1.1))
+        return [x[1], push - 0.05 * turning * cos / 1.1, x[3], turning]
+
+    reach = np.array([2.4, 3, 0.4, 3])
+    return kl.systems.from_ode(rates, 0.05, kl.Box(-reach, reach), cube(1, 10), vectorized=True)

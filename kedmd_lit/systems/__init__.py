@@ -3,6 +3,8 @@
 The chapter *Kernel EDMD for control* introduces them. Start reading at ``_system.py``.
 """
 
-from ._system import System, as_equilibrium, four_tanks, from_ode, typing_error, van_der_pol
+from ._examples import four_tanks, reactor, van_der_pol
+from ._ode import from_ode
+from ._system import System, as_equilibrium, typing_error
 
-__all__ = ["System", "from_ode", "van_der_pol", "four_tanks"]
+__all__ = ["System", "from_ode", "van_der_pol", "four_tanks", "reactor"]

@@ -1,10 +1,11 @@
 """First and second derivatives of a black box by central differences."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, rms
 from ..geometry import Box
 
 # Larger than the textbook step: solvers tolerate a smooth error of 1e-9, but not rounding noise.
@@ -44,3 +45,20 @@ class Stencil:
         value = middle[..., 0] + np.einsum("pij,pj->pi", first + change / 2, shift)
         value += np.einsum("pij,pj->pi", first + change, wanted - inner - shift)
         return value, np.ascontiguousarray(first + change), second
+
+
+def require_precision(function: Callable[[Array, Array], Array], states: Box, inputs: Box) -> None:
+    """Refuse a function whose rounding noise would swamp its differences."""
+    # Along a short line, the sixth difference of a smooth function is noise alone, 30-fold.
+    along, noises = 1e-3 * np.arange(10)[:, None], []
+    for x, u in zip(states.sample(7, seed=0), inputs.sample(7, seed=1)):
+        with suppress(ValueError, ArithmeticError):  # the plant may be undefined in places
+            values = function(x + along * (states.center - x), u + along * (inputs.center - u))
+            noises.append(rms(np.diff(values, 6, axis=0), axis=0) / 30)
+    noise = np.median(noises or [0 * states.center], axis=0)  # a kink spoils one line, not most
+    if (noisy := noise > 3e-9 * states.half_widths + 1e-14 * np.abs(states.center)).any():
+        raise ValueError(
+            f"step has too little precision to be differentiated: state {noisy.argmax()} jitters "
+            f"by {noise[noisy][0]:.0e}. Compute it in float64, not float32, without rounding or "
+            "noise; or fit a surrogate to it"
+        )

@@ -1,4 +1,4 @@
-"""Plants: any function of state and input, and the examples of the book."""
+"""A plant as a function of state and input, and pairs at which it is said to rest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Array, Pair, read_only, show
-from .._support.checks import as_array, as_count, as_number, as_pairs, as_vector
-from ..geometry import Box, require_bounded
-from ._differences import Stencil
+from .._support import Array, Pair, as_array, read_only, show
+from ..geometry import Box, as_pairs, as_point, require_bounded
+from ._differences import Stencil, require_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class System:
 
     def __call__(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Return the next state: (n,) for one pair, (P, n) for batches (P, n) and (P, m)."""
-        states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
+        states, inputs, single = as_pairs(x, u, self.state_box, self.input_box)
         return self.predict(states, inputs)[0 if single else slice(None)]
 
     def jacobian(self, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
@@ -58,13 +57,17 @@ class System:
         Batches add a leading axis.
         """
         n = self.state_box.dim
-        states, inputs, single = as_pairs(x, u, n, self.input_box.dim)
+        states, inputs, single = as_pairs(x, u, self.state_box, self.input_box)
         first = self.expand(states, inputs)[1][0 if single else slice(None)]
         return first[..., :n], first[..., n:]
 
     def _advance(self, x: Array, u: Array) -> Array:
         # Copies, because a black box may write into its arguments.
-        returned = self.step(x.copy(), u.copy())
+        try:
+            returned = self.step(x.copy(), u.copy())
+        except Exception as error:
+            error.add_note(f"The plant's step raised this at x = {show(x)}, u = {show(u)}.")
+            raise
         try:
             following = np.array(returned, dtype=float).ravel()
         except (TypeError, ValueError):
@@ -82,15 +85,22 @@ class System:
             return self._advance(x[0], u[0])[None]
         if not self.vectorized:
             return np.array([self._advance(*pair) for pair in zip(x, u)])
-        following = as_array(self.step(x.T.copy(), u.T.copy()), "the result of step")
-        if np.atleast_2d(following).shape != x.T.shape:
+        returned = self.step(x.T.copy(), u.T.copy())
+        try:
+            following = np.atleast_2d(as_array(returned, "the result of step"))
+        except ValueError:
+            for pair in zip(x, u):  # to name the state and input that are to blame
+                self._advance(*pair)
+            raise
+        if following.shape != x.T.shape:
             raise ValueError(
                 f"a vectorized step must return shape {x.T.shape}; found {following.shape}"
             )
-        return np.ascontiguousarray(np.atleast_2d(following).T)
+        return np.ascontiguousarray(following.T)
 
     @cached_property
     def _stencil(self) -> Stencil:
+        require_precision(self.predict, self.state_box, self.input_box)
         return Stencil(self.state_box, self.input_box)
 
     def expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -104,105 +114,13 @@ class System:
         return np.finfo(float).eps * (np.abs(box.center) + box.half_widths)
 
 
-def from_ode(
-    derivative: Callable[[Any, Any], Any],
-    dt: float,
-    state_box: Box,
-    input_box: Box,
-    *,
-    substeps: int = 4,
-    vectorized: bool = False,
-) -> System:
-    """Sample ``dx/dt = derivative(x, u)`` every `dt`, with the input held in between.
-
-    Each sample takes `substeps` classical Runge-Kutta steps. They are of fixed size, because an
-    adaptive integrator is not smooth in x and u, and solvers difference the result. A stiff plant
-    needs more of them. `vectorized` is as for `System`.
-
-    Examples
-    --------
-    >>> lag = from_ode(lambda x, u: u - x, 0.5, Box(-1, 1), Box(-1, 1))
-    >>> lag([0.0], [1.0]).round(5)
-    array([0.39347])
-    """
-    if not callable(derivative):
-        raise ValueError(f"derivative must be a function of x and u; found {derivative!r}")
-    h = as_number(dt, "dt", positive=True) / as_count(substeps, "substeps")
-
-    def rate(x: Any, u: Any) -> Any:
-        value = np.asarray(derivative(x, u))
-        if value.size != x.size:
-            raise ValueError(f"derivative must return shape {x.shape}; found {value.shape}")
-        return value.reshape(x.shape)
-
-    def step(x: Any, u: Any) -> Any:
-        for _ in range(int(substeps)):
-            k1 = rate(x, u)
-            k2 = rate(x + h / 2 * k1, u)
-            k3 = rate(x + h / 2 * k2, u)
-            x = x + h / 6 * (k1 + 2 * (k2 + k3) + rate(x + h * k3, u))
-        return x
-
-    return System(step, state_box, input_box, vectorized=vectorized)
-
-
-def van_der_pol(dt: float = 0.05, nu: float = 0.1, *, textbook: bool = False) -> System:
-    """Return the paper's oscillator, one Euler step of it, on [-2, 2]^2 with inputs in [-2, 2].
-
-    Parameters
-    ----------
-    dt : float
-        The time step.
-    nu : float
-        The weight of the nonlinear term.
-    textbook : bool
-        The paper prints the term ``nu * (1 - x1)**2 * x2``, which is the default. True gives the
-        usual ``nu * (1 - x1**2) * x2``.
-
-    Examples
-    --------
-    >>> van_der_pol()([0.5, 0.5], [1.0])
-    array([0.525   , 0.525625])
-    """
-    dt, nu = as_number(dt, "dt", positive=True), as_number(nu, "nu")
-
-    def step(x: Any, u: Any) -> list[Any]:
-        damping = 1 - x[0] ** 2 if textbook else (1 - x[0]) ** 2
-        return [x[0] + dt * x[1], x[1] + dt * (nu * damping * x[1] - x[0] + u[0])]
-
-    return System(step, Box([-2, -2], [2, 2]), Box(-2, 2), vectorized=True)
-
-
-def four_tanks(dt: float = 5.0) -> System:
-    """Return two pumps feeding four coupled water tanks, sampled every `dt` seconds.
-
-    The states are levels in m and the inputs flows in m^3/h. Pump a feeds tanks 1 and 4, pump b
-    tanks 2 and 3, and tanks 3 and 4 drain into 1 and 2. The figures are those commonly used for
-    the benchmark of Alvarado et al., Journal of Process Control 21(5), 2011.
-
-    Examples
-    --------
-    >>> four_tanks()([0.653752, 0.649820, 0.659021, 0.658158], [1.63, 2]).round(4)
-    array([0.6538, 0.6498, 0.659 , 0.6582])
-    """
-    area, outlets = 0.06, np.array([1.31, 1.51, 0.927, 0.882]) * 1e-4
-    draining = (np.eye(4, k=2) - np.eye(4)) * outlets * np.sqrt(2 * 9.81) / area
-    pumping = np.array([[0.3, 0], [0, 0.4], [0, 0.6], [0.7, 0]]) / (3600 * area)
-    boxes = Box([0.2] * 4, [1.36, 1.36, 1.30, 1.30]), Box([0, 0], [3.26, 4])
-    # The tanks' time constants are minutes, so one step for each 5 s is accurate to nanometres.
-    substeps = int(np.ceil(as_number(dt, "dt", positive=True) / 5))
-    return from_ode(
-        lambda h, q: draining @ h**0.5 + pumping @ q, dt, *boxes, substeps=substeps, vectorized=True
-    )
-
-
 def as_equilibrium(pair: tuple[ArrayLike, ArrayLike], states: Box, inputs: Box) -> Pair:
     try:
         state, control = pair
     except (TypeError, ValueError):
         raise ValueError(f"equilibrium must be a pair (x, u); found {pair!r}") from None
-    x = as_vector(state, "the equilibrium's state", states.dim)
-    u = as_vector(control, "the equilibrium's input", inputs.dim)
+    x = as_point(state, "the equilibrium's state", states)
+    u = as_point(control, "the equilibrium's input", inputs)
     for name, value, box in (("state", x, states), ("input", u, inputs)):
         if not box.contains(value):
             raise ValueError(f"the equilibrium's {name} must lie in {box}; found {show(value)}")

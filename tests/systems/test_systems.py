@@ -63,3 +63,29 @@ def test_zero_order_hold_of_a_linear_ode_is_the_matrix_exponential(vectorized):
     x, u = cube(2).sample(4), cube(2).sample(4, seed=1)
     exact = expm(0.2 * np.block([[A, B], [np.zeros((2, 4))]]))[:2]
     np.testing.assert_allclose(plant(x, u), np.c_[x, u] @ exact.T, atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    "coarsen", [np.float32, lambda x: float(np.float32(x[0])), lambda x: x.round(3)]
+)
+def test_a_step_of_low_precision_is_not_differentiated(coarsen):
+    plant = kl.System(lambda x, u: coarsen(x + 0.01 * (300 + u - x)), kl.Box(290, 330), cube(1, 10))
+    assert plant(310, 0)[0] == pytest.approx(309.9)
+    for attempt in (
+        lambda: plant.jacobian(310, 0),
+        lambda: kl.MPC(plant, 3, 1, 1, equilibrium=(300, 0)).solve(310),
+    ):
+        with pytest.raises(ValueError, match="precision.*float32"):
+            attempt()
+
+
+def test_a_kink_is_not_taken_for_low_precision():
+    plant = kl.System(lambda x, u: np.abs(x) + u.clip(-0.5, 0.5), cube(1), cube(1))
+    np.testing.assert_allclose(np.ravel(plant.jacobian(-0.3, 0.2)), [-1, 1])
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_an_overflow_in_a_batch_names_its_sample():
+    plant = kl.System(lambda x, u: np.exp(1e3 * x), cube(1), cube(1), vectorized=True)
+    with pytest.raises(ValueError, match=r"at x = \(0.9\), u = \(0.5\)"):
+        plant([[0], [0.9]], [0.5])
