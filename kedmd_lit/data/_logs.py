@@ -1,21 +1,21 @@
 """Turn a logged table into transitions."""
 
-import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from .._support import Array, warn
-from ._numbers import MISSING, decimal_mark, holds_timestamps, read_numbers, read_timestamps
-from ._table import Table
-from ._transitions import Transitions, require_varying_inputs
-
-_JITTER = 0.5  # a time step that differs from the usual one by this part of it is a gap
+from .._support import warn
+from ._jumps import find_jumps
+from ._numbers import decimal_mark, read_numbers
+from ._sources import Source, open_sources
+from ._table import Table, is_missing
+from ._times import holds_timestamps, read_timestamps, regular_steps
+from ._transitions import Transitions, as_sampling_time, require_same_rate, require_varying_inputs
 
 
 def read_log(
-    path: str | os.PathLike[str],
+    path: Any,
     states: Sequence[str],
     inputs: Sequence[str],
     *,
@@ -24,21 +24,27 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     require_excitation: bool = True,
+    missing: Sequence[float | str] | float | str = (),
+    sampling_time: float | None = None,
+    sheet: str | None = None,
 ) -> Transitions:
-    """Read a text table of up to 100 MB, and pair each row's state and input with the next state.
+    """Read a logged table, and pair each row's state and input with the next state.
 
-    The separator, decimal mark, encoding and header line are detected. Names match whatever their
-    letter case, spaces and underscores. A missing value or a gap in time breaks the trajectory,
-    with a warning. Anything ambiguous raises a `ValueError` that gives the line.
+    The separator, decimal mark, encoding, header line and form of the dates are detected. Names
+    match whatever their letter case, spaces and underscores. A missing value or a gap in time
+    breaks the trajectory, with a warning, and a value that jumps draws one too. Anything ambiguous
+    raises a `ValueError` that gives the line.
 
     Parameters
     ----------
-    path : path
+    path : path, pandas.DataFrame, or a list of them
+        A text file or an .xlsx workbook of up to 100 MB. Each item of a list is an experiment of
+        its own, and all must have the same sampling time.
     states, inputs : sequence of str
         Column names. A row's input is the one applied from that row's time until the next.
     time : str, optional
-        A column of numbers, h:mm:ss or dates (ISO 8601, YYYY/MM/DD, DD.MM.YYYY). A step that is
-        off the median by half of it is a gap. Without it, rows are taken to be evenly spaced.
+        A column of numbers, clock times or dates; by default a frame's index of dates. A step that
+        is off the median by half of it is a gap. Without it, rows are taken to be evenly spaced.
     episode : str, optional
         A column whose value changes where a new trajectory starts.
     decimal : {".", ","}, optional
@@ -47,46 +53,113 @@ def read_log(
         Needed only beyond UTF-8, UTF-16, UTF-32 and Windows-1252.
     require_excitation : bool
         Refuse an input that never varies. Turn it off to read, say, a step test for validation.
+    missing : numbers or words, optional
+        Further codes for a missing value, such as -9999 or "Bad".
+    sampling_time : float, optional
+        By default the usual step of `time`, in its own units, or in seconds for clocks and dates.
+        Stretches with another one are left out, with a warning.
+    sheet : str, optional
+        Needed only if several sheets of a workbook have the columns.
     """
     states, inputs = _as_names(states, "states"), _as_names(inputs, "inputs")
-    names = [*states, *inputs, *(name for name in (time, episode) if name is not None)]
-    if len(set(_as_names(names, "time and episode"))) < len(names):
-        raise ValueError(f"each column may be named once; found {names}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ','; found {decimal!r}")
-    table = Table(Path(path), names, encoding)
-    cells = dict(zip(names, table.columns))
-    dated = time is not None and holds_timestamps(cells[time])
-    numeric = [*states, *inputs, *([time] if time is not None and not dated else [])]
-    decimal = decimal or decimal_mark(table, [cells[name] for name in numeric])
-    values = {name: read_numbers(table, cells[name], name, decimal) for name in numeric}
-    x, u = (np.column_stack([values[name] for name in group]) for group in (states, inputs))
-
-    known = np.isnan(x).sum(axis=1) == 0
-    linked = np.ones(max(len(x) - 1, 0), dtype=bool)  # row i and row i + 1 form a sample
-    if episode is not None:
-        labels = np.array(cells[episode], dtype=object)
-        labelled = np.array([label.casefold() not in MISSING for label in labels], dtype=bool)
-        linked = (labels[1:] == labels[:-1]) | ~labelled[1:] | ~labelled[:-1]
-        known &= labelled
-    if time is not None:
-        clock = read_timestamps(table, cells[time], time) if dated else values[time]
-        known &= ~np.isnan(clock)
-    missing = linked & ~(known[:-1] & known[1:] & ~np.isnan(u[:-1]).any(axis=1))
-    culprits = np.flatnonzero(missing)
-    culprits += known[culprits] & ~np.isnan(u[culprits]).any(axis=1)
-    _warn(table, np.unique(culprits), "a missing value")
-    linked &= ~missing
-    if time is not None and linked.any():
-        gaps = linked & _irregular(table, np.diff(clock), linked, time)
-        _warn(table, np.flatnonzero(gaps) + 1, "a gap in time")
-        linked &= ~gaps
-    if not linked.any():
-        raise ValueError(f"{path} has no two consecutive complete rows in one episode")
-    transitions = Transitions(x[:-1][linked], u[:-1][linked], x[1:][linked], states, inputs)
+    codes = list(missing) if np.iterable(missing) and not isinstance(missing, str) else [missing]
+    sources = list(path) if isinstance(path, list | tuple | Iterator) else [path]
+    if not sources:
+        raise ValueError("path must list at least one file; found none")
+    parts = {}
+    for number, source in enumerate(sources, 1):
+        clock = time or _dated_index(source)
+        names = [*states, *inputs, *(name for name in (clock, episode) if name is not None)]
+        if len(set(_as_names(names, "time and episode"))) < len(names):
+            raise ValueError(f"each column may be named once; found {names}")
+        table = _find_table(open_sources(source, encoding, sheet), names)
+        columns = _Columns(table, [*states, *inputs], clock, decimal, codes)
+        part = _pair_rows(columns, states, inputs, episode, as_sampling_time(sampling_time))
+        parts[f"log {number} ({table.label})"] = part
+    require_same_rate({label: part.sampling_time for label, part in parts.items()})
+    x, u, x_next = map(np.vstack, zip(*((p.x, p.u, p.x_next) for p in parts.values())))
+    rate = next((part.sampling_time for part in parts.values() if part.sampling_time), None)
+    transitions = Transitions(x, u, x_next, states, inputs, rate)
     if require_excitation:
         require_varying_inputs(transitions)
     return transitions
+
+
+def _dated_index(source: Any) -> str | None:
+    if hasattr(source, "itertuples") and source.index.dtype.kind in "mM":
+        return str(source.index.name or "index")
+    return None
+
+
+def _find_table(sources: list[Source], names: list[str]) -> Table:
+    tables, failures = [], []
+    for source in sources:
+        try:
+            tables.append(Table(source, names))
+        except ValueError as failure:
+            failures.append(str(failure))
+    if not tables:
+        raise ValueError("\n".join(failures))
+    if len(tables) > 1:
+        labels = " and ".join(table.label for table in tables)
+        raise ValueError(f"the columns stand in {labels}; choose one with sheet=")
+    return tables[0]
+
+
+class _Columns:
+    """A table's states, inputs and times as numbers."""
+
+    def __init__(
+        self,
+        table: Table,
+        names: list[str],
+        time: str | None,
+        decimal: str | None,
+        missing: list[Any],
+    ) -> None:
+        dated = time is not None and holds_timestamps(table.columns[time])
+        numeric = [*names, *([time] if time and not dated else [])]
+        decimal = decimal or decimal_mark(table, [table.columns[name] for name in numeric])
+        self.table, self.time = table, time
+        self.values = {name: read_numbers(table, name, decimal, missing) for name in numeric}
+        if time and dated:
+            self.values[time] = read_timestamps(table, time)
+
+
+def _pair_rows(
+    columns: _Columns, states: list[str], inputs: list[str], episode: str | None, rate: float | None
+) -> Transitions:
+    table, values, time = columns.table, columns.values, columns.time
+    x, u = (np.column_stack([values[name] for name in group]) for group in (states, inputs))
+    known = np.isnan(x).sum(axis=1) == 0
+    linked = np.ones(max(len(x) - 1, 0), dtype=bool)  # row i and row i + 1 form a sample
+    if episode is not None:
+        labels = np.array(table.columns[episode], dtype=object)
+        labelled = np.array([not is_missing(label) for label in labels], dtype=bool)
+        linked = (labels[1:] == labels[:-1]) | ~labelled[1:] | ~labelled[:-1]
+        known &= labelled
+    if time is not None:
+        known &= ~np.isnan(values[time])
+    missing = linked & ~(known[:-1] & known[1:] & ~np.isnan(u[:-1]).any(axis=1))
+    culprits = np.flatnonzero(missing)
+    culprits += known[culprits] & ~np.isnan(u[culprits]).any(axis=1)
+    table.warn_of_breaks(np.unique(culprits), "a missing value")
+    linked &= ~missing
+    if time is not None and linked.any():
+        linked, rate = regular_steps(table, time, values[time], linked, rate)
+    if not linked.any():
+        raise ValueError(f"{table.label} has no two consecutive complete rows in one episode")
+    samples = Transitions(x[:-1][linked], u[:-1][linked], x[1:][linked], states, inputs, rate)
+    for name, rows, before, after in find_jumps(samples):
+        place = table.place(np.array(table.lines)[np.flatnonzero(linked)[rows] + (name in states)])
+        warn(
+            f"{table.label}: column {name!r} jumps at {place}, first from {before:g} to {after:g}. "
+            f"If that is a code for a missing value, pass missing=[{after:g}]; if it is an angle, "
+            "unwrap it"
+        )
+    return samples
 
 
 def _as_names(names: Sequence[str], argument: str) -> list[str]:
@@ -94,21 +167,3 @@ def _as_names(names: Sequence[str], argument: str) -> list[str]:
     if not listed or not all(isinstance(name, str) and name.strip() for name in listed):
         raise ValueError(f"{argument} must name one or more columns; found {names!r}")
     return listed
-
-
-def _irregular(table: Table, steps: Array, linked: np.ndarray, name: str) -> np.ndarray:
-    usual = np.quantile(steps[linked], 0.5, method="lower")
-    if usual <= 0:
-        raise table.error(
-            table.lines[int(np.argmax(linked & (steps <= 0))) + 1],
-            f"column {name!r} mostly does not increase; sort the rows oldest first, or log the "
-            "time with more digits",
-        )
-    return np.abs(steps / usual - 1) >= _JITTER
-
-
-def _warn(table: Table, rows: np.ndarray, cause: str) -> None:
-    if rows.size:
-        lines = ", ".join(str(table.lines[row]) for row in rows[:5])
-        more = f" and {rows.size - 5} more" if rows.size > 5 else ""
-        warn(f"{table.path}: {cause} breaks the trajectory at line {lines}{more}")

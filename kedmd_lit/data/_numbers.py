@@ -1,18 +1,17 @@
-"""Read the cells of a table as numbers and times. A missing value becomes NaN."""
+"""Read the cells of a table as numbers. A missing value becomes NaN."""
 
-import math
 import re
-from datetime import UTC, datetime
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._support import Array
-from ._table import Table
+from ._table import Table, is_missing
 
-MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_SPACED = re.compile(r"[-+]?\d{1,3}([\s'’]\d{3})+([.,]\d*)?")  # these marks only ever group
+_SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 
 
 def decimal_mark(table: Table, columns: list[list[str]]) -> str:
@@ -20,7 +19,7 @@ def decimal_mark(table: Table, columns: list[list[str]]) -> str:
     proof: dict[str, tuple[int, str]] = {}
     doubt: dict[str, tuple[int, str]] = {}
     for column in columns:
-        for line, cell in zip(table.lines, column):
+        for line, cell in zip(table.lines, map(_plain, column)):
             mark = "," if cell.rfind(",") > cell.rfind(".") else "."
             if mark in cell and mark not in proof and not re.search(r"[^-+−\d.,eE]", cell):
                 (doubt if _GROUPED[mark].fullmatch(cell) else proof).setdefault(mark, (line, cell))
@@ -42,47 +41,28 @@ def decimal_mark(table: Table, columns: list[list[str]]) -> str:
     return next(iter(proof), ".")
 
 
-def read_numbers(table: Table, column: list[str], name: str, decimal: str) -> Array:
-    grouping, values = "," if decimal == "." else ".", np.empty(len(column))
-    for i, cell in enumerate(column):
-        text = cell.replace("−", "-")
-        if grouping in text and _GROUPED[grouping].fullmatch(whole := text.split(decimal)[0]):
-            text = whole.replace(grouping, "") + text[len(whole) :]
-        if grouping not in text and _NUMBER.fullmatch(text := text.replace(",", ".")):
-            values[i] = float(text)
-            if math.isfinite(values[i]):
-                continue
-        if cell.casefold() not in MISSING:
-            raise table.error(table.lines[i], f"{cell!r} in column {name!r} is not a number")
-        values[i] = np.nan
-    return values
+def read_numbers(table: Table, name: str, decimal: str, missing: Sequence[float | str]) -> Array:
+    values = np.array([_number(cell, decimal) for cell in table.columns[name]])
+    for i in np.flatnonzero(~np.isfinite(values)):
+        cell = table.columns[name][i]
+        if not is_missing(cell) and cell not in missing:
+            advice = f"if it marks a missing value, pass missing=[{cell!r}]"
+            raise table.error(
+                table.lines[i], f"{cell!r} in column {name!r} is not a number; {advice}"
+            )
+    codes = [_number(code, decimal) if isinstance(code, str) else code for code in missing]
+    return np.where(np.isin(values, codes), np.nan, values)
 
 
-def holds_timestamps(column: list[str]) -> bool:
-    first = next((cell for cell in column if cell.casefold() not in MISSING), "")
-    return bool(re.search(r":|\d[-/.]\d+[-/.]\d", first))
+def _number(cell: str, decimal: str) -> float:
+    grouping, text = "," if decimal == "." else ".", _plain(cell)
+    if grouping in text and _GROUPED[grouping].fullmatch(whole := text.split(decimal)[0]):
+        text = whole.replace(grouping, "") + text[len(whole) :]
+    if grouping not in text and _NUMBER.fullmatch(text := text.replace(",", ".")):
+        return float(text)
+    return np.nan
 
 
-def read_timestamps(table: Table, column: list[str], name: str) -> Array:
-    """Return seconds for clock times (h:mm:ss) and for dates whose order is certain."""
-    seconds = np.full(len(column), np.nan)
-    for i, cell in enumerate(column):
-        if clock := _CLOCK.fullmatch(cell):
-            seconds[i] = np.dot([float(p.replace(",", ".")) for p in clock.groups()], [3600, 60, 1])
-        elif cell.casefold() not in MISSING:
-            try:
-                moment = datetime.fromisoformat(_year_first(cell))
-            except ValueError:
-                raise table.error(
-                    table.lines[i],
-                    f"{cell!r} in column {name!r} is not a time; use numbers, h:mm:ss or "
-                    "YYYY-MM-DD hh:mm:ss, since day and month are ambiguous otherwise",
-                ) from None
-            seconds[i] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return seconds
-
-
-def _year_first(cell: str) -> str:
-    """Rewrite YYYY/MM/DD and DD.MM.YYYY, which are each read in one way only, as ISO 8601."""
-    cell = re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", cell)
-    return re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", cell)
+def _plain(cell: str) -> str:
+    text = _SWITCH.get(cell.casefold(), cell).replace("−", "-")
+    return re.sub(r"[\s'’]", "", text) if _SPACED.fullmatch(text) else text

@@ -1,44 +1,36 @@
-"""Find named columns in a text file, however it was saved."""
+"""Find named columns in lines of text, however they were laid out."""
 
-import codecs
 import csv
-import io
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
-MAX_BYTES = 100_000_000
+from .._support import Indices, listing, normal_name, warn
+from ._sources import Source
+
 _HEADER_LINES = 200
 # In order of preference. Aligned columns are cut at wide gaps first, so that names may hold spaces.
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MISSING = {"", "nan", "-nan", "na", "<na>", "nat", "n/a", "null", "none", "-", "--", "---", "?"}
+_ERROR_VALUE = re.compile(
+    r"#(N/A|NV|[A-Z¡¿/0]+[!?])|#{3,}|Err:\d+"
+)  # of spreadsheets, in any language
 Row = tuple[int, list[str]]
 
 
 class Table:
     """The wanted columns of a file, as text; `lines[i]` is the line on which row i stands."""
 
-    def __init__(self, path: Path, names: Sequence[str], encoding: str | None) -> None:
-        self.path = path
-        self._lines = _read_text(path, encoding).split("\n")
+    def __init__(self, source: Source, names: Sequence[str]) -> None:
+        self._source, self._lines = source, source.text.split("\n")
         self.separator, header_line, header = self._find_header(names)
         positions = [self._position(name, header, header_line) for name in names]
-        self.columns: list[list[str]] = [[] for _ in names]
+        rows = self._rows(self.separator, islice(self._lines, header_line, None), header_line)
+        # A row that starts with # is a remark, unless with a spreadsheet's error value.
+        kept = [row for row in rows if not row[1][0].startswith("#") or is_missing(row[1][0])]
+        self.columns: dict[str, list[str]] = {name: [] for name in names}
         self.lines: list[int] = []
-        for line, cells in self._rows(
-            self.separator, islice(self._lines, header_line, None), header_line
-        ):
-            # A remark, unless it is a spreadsheet's error value such as #N/A.
-            if cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?A]", cells[0]):
-                continue
+        for line, cells in self._without_margins(kept):
             aligned = self.separator.startswith(" ")
             if any(cells[len(header) :]) or (aligned and len(cells) < len(header)):
                 hint = "; decimal commas need quotes here" if self.separator == "," else ""
@@ -48,11 +40,37 @@ class Table:
             if len(cells) < len(header):  # cut short, perhaps inside a number: trust none of it
                 cells = [""] * len(header)
             self.lines.append(line)
-            for column, position in zip(self.columns, positions):
+            for column, position in zip(self.columns.values(), positions):
                 column.append(cells[position])
 
+    @property
+    def label(self) -> str:
+        return self._source.label
+
+    def place(self, lines: Iterable[int]) -> str:
+        return (
+            f"{self._source.unit} {listing([line - 1 + self._source.first for line in lines], 5)}"
+        )
+
     def error(self, line: int, message: str) -> ValueError:
-        return ValueError(f"{self.path}, line {line}: {message}")
+        return ValueError(f"{self.label}, {self.place([line])}: {message}")
+
+    def warn_of_breaks(self, rows: Indices, cause: str) -> None:
+        if rows.size:
+            place = self.place(self.lines[row] for row in rows)
+            warn(f"{self.label}: {cause} breaks the trajectory at {place}")
+
+    def _without_margins(self, rows: list[Row]) -> list[Row]:
+        """Drop a row of units at the top, and with a warning totals or remarks at the bottom."""
+        start, stop = 0, len(rows)
+        while start < min(stop, 3) and _is_units(rows[start][1]):
+            start += 1
+        while stop > start and _is_footer(rows[stop - 1][1], rows[start][1]):
+            stop -= 1
+        if footer := rows[stop:]:
+            place = self.place(line for line, _ in footer)
+            warn(f"{self.label}: {place} is no sample ({footer[0][1][0][:20]!r}), and is left out")
+        return rows[start:stop]
 
     def _rows(self, separator: str, lines: Iterable[str], skip: int) -> Iterator[Row]:
         """Yield the rows that are not empty, each with its line number; `skip` lines precede."""
@@ -75,7 +93,7 @@ class Table:
 
     def _find_header(self, names: Sequence[str]) -> tuple[str, int, list[str]]:
         """Take the last line before the numbers that holds every name; a title may, too."""
-        wanted = {_normal(name) for name in names}
+        wanted = {normal_name(name) for name in names}
         candidates: list[tuple[int, int, int, int, str, list[str]]] = []
         for index, text in enumerate(self._lines[:_HEADER_LINES]):
             options = [
@@ -89,22 +107,22 @@ class Table:
             if complete and not text.lstrip().startswith("#") and _has_numbers(options):
                 break
             for rank, (separator, header) in enumerate(options):
-                hits = len(wanted & set(map(_normal, header)))
+                hits = len(wanted & set(map(normal_name, header)))
                 # With nothing matched, the widest line of words is the best guess to show.
                 words = sum(not _is_number(cell) for cell in header)
                 place = index if hits == len(wanted) else words * (separator != " ") + (words > 1)
                 candidates.append((hits, place, -rank, -index, separator, header))
         if not candidates:
-            raise ValueError(f"{self.path} is empty")
+            raise ValueError(f"{self.label} is empty")
         hits, _, _, index, separator, header = max(candidates)
         if hits < len(wanted):
-            missing = [name for name in names if _normal(name) not in map(_normal, header)]
+            missing = [name for name in names if normal_name(name) not in map(normal_name, header)]
             raise self.error(1 - index, f"no column {missing}; the columns found are {header}")
         return separator, 1 - index, header
 
     def _position(self, name: str, header: list[str], line: int) -> int:
         matches = [i for i, cell in enumerate(header) if cell == name] or [
-            i for i, cell in enumerate(header) if _normal(cell) == _normal(name)
+            i for i, cell in enumerate(header) if normal_name(cell) == normal_name(name)
         ]
         if len(matches) > 1:
             columns = " and ".join(str(i + 1) for i in matches)
@@ -112,8 +130,22 @@ class Table:
         return matches[0]
 
 
-def _normal(name: str) -> str:
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold())
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING or bool(_ERROR_VALUE.fullmatch(cell))
+
+
+def _is_units(cells: list[str]) -> bool:
+    wordy = (_is_word(cell) or is_missing(cell) or re.fullmatch(r"1/\D.*", cell) for cell in cells)
+    return all(wordy)
+
+
+def _is_footer(cells: list[str], sample: list[str]) -> bool:
+    """A footer starts with a word, such as Total, where a sample has none."""
+    return _is_word(cells[0]) and not _is_word(sample[0])
+
+
+def _is_word(cell: str) -> bool:
+    return not is_missing(cell) and not re.search(r"^[-+−.,]?\d|\d:\d\d", cell)
 
 
 def _without_trailing_blanks(cells: list[str]) -> list[str]:
@@ -131,27 +163,3 @@ def _has_numbers(options: list[tuple[str, list[str]]]) -> bool:
 def _looks_like_rows(cell: str) -> bool:
     """A note may span lines; a cell that swallowed the numbers of later rows is a stray quote."""
     return len(re.findall(r"\d\s*[,;\t |]\s*[-+]?\d", cell)) >= 2
-
-
-def _read_text(path: Path, encoding: str | None) -> str:
-    if (size := path.stat().st_size) > MAX_BYTES:
-        raise ValueError(
-            f"{path} has {size / 1e6:.0f} MB and the limit is {MAX_BYTES / 1e6:.0f} MB; split it, "
-            "or load the arrays yourself and use Transitions"
-        )
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ValueError(f"{path} is a spreadsheet or an archive, not text; save it as CSV")
-    guesses = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not guesses and raw[:200].count(0) > len(raw[:200]) / 4:  # UTF-16 without its mark
-        guesses = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
-    for guess in [encoding] if encoding else guesses or ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(guess)
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise ValueError(f"encoding must name a text encoding; found {guess!r}") from None
-        # Universal newlines; a final Ctrl-Z is how old Windows programs end a file.
-        return io.StringIO(text.lstrip("\ufeff").rstrip("\x1a"), newline=None).read()
-    raise ValueError(f"{path} is not text in a known encoding; name it with encoding=")

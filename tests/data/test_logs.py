@@ -113,7 +113,7 @@ def test_an_idle_input_a_reversed_log_and_a_huge_file(read, monkeypatch):
     header, *rows = CLEAN.splitlines()
     with pytest.raises(ValueError, match="oldest first"):
         read("\n".join([header, *rows[::-1]]), time="t")
-    monkeypatch.setattr("kedmd_lit.data._table.MAX_BYTES", 10)
+    monkeypatch.setattr("kedmd_lit.data._sources.MAX_BYTES", 10)
     with pytest.raises(ValueError, match="limit"):
         read(CLEAN)
 
