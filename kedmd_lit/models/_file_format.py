@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._support import as_array, as_number, as_rows, as_vector, read_only
-from ..geometry import Box, require_bounded
+from ..data import as_sampling_time
+from ..geometry import Box, box_or, require_bounded
 from ..interpolation import Wendland
 from ..systems import as_equilibrium
 from ._validation import PredictionErrors, Validation
 
-_FORMAT, _VERSION = "kedmd-lit surrogate", 1
+_FORMAT, _VERSION = "kedmd-lit surrogate", 2
+_OPTIONAL = ("visited", "trend", "sampling_time")
 
 
 def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -56,10 +58,11 @@ def write_fields(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> Non
 
 def _pack(fields: Mapping[str, Any]) -> dict[str, Any]:
     arrays: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, **vars(fields["kernel"])}
-    for name in ("centers", "coefficients", "method", "regularization", "increment", "visited"):
+    for name in ("centers", "coefficients", "method", "regularization", "increment", *_OPTIONAL):
         arrays[name] = fields[name]
-    for name in ("state_box", "input_box"):
-        arrays[name] = [fields[name].lower, fields[name].upper]
+    for name in ("state_box", "input_box", "visited_inputs"):
+        if (box := fields[name]) is not None:
+            arrays |= {name: [box.lower, box.upper], f"{name}_names": box.names}
     if fields["equilibrium"] is not None:
         arrays["equilibrium_state"], arrays["equilibrium_input"] = fields["equilibrium"]
     if (validation := fields["validation"]) is not None:
@@ -74,9 +77,15 @@ def _unpack(arrays: Mapping[str, Any]) -> dict[str, Any]:
     # Checksums cover an entry's contents, not its presence.
     if set(arrays) != {"entries", *arrays["entries"].tolist()}:
         raise ValueError("entries are missing")
-    states, inputs = Box(*arrays["state_box"]), Box(*arrays["input_box"])
-    require_bounded(states, "state_box")
-    require_bounded(inputs, "input_box")
+    if arrays["version"] == 1:  # it kept the states' names with the validation only
+        arrays = {**arrays, "state_box_names": arrays.get("state_names")}
+
+    def box(name: str) -> Box:
+        lower, upper = arrays[name]
+        require_bounded(found := Box(lower, upper, arrays.get(f"{name}_names")), name)
+        return found
+
+    states, inputs = box("state_box"), box("input_box")
     n = states.dim
     kernel = Wendland(arrays["dim"].item(), arrays["smoothness"].item(), arrays["support"].tolist())
     kernel.supports(n)
@@ -96,8 +105,18 @@ def _unpack(arrays: Mapping[str, Any]) -> dict[str, Any]:
         fields["equilibrium"] = as_equilibrium(pair, states, inputs)
     if "visited" in arrays:
         fields["visited"] = read_only(as_rows(arrays["visited"], "visited", n))
+    if "visited_inputs" in arrays:
+        fields["visited_inputs"] = box_or(inputs, box("visited_inputs"), "visited_inputs")
+    if "trend" in arrays:
+        fields["trend"] = read_only(
+            as_array(arrays["trend"], "trend").reshape(n + 1, n, inputs.dim + 1)
+        )
+    fields["sampling_time"] = as_sampling_time(arrays.get("sampling_time"))
     if "horizon" in arrays:
-        names = tuple(arrays["state_names"].tolist())
-        fields["validation"] = Validation(errors("kernel"), errors("linear"), names)
+        names, clustered = (
+            tuple(arrays["state_names"].tolist()),
+            str(arrays["method"]) != "least_squares",
+        )
+        fields["validation"] = Validation(errors("kernel"), errors("linear"), names, clustered)
     weight = as_number(arrays["regularization"], "regularization")
     return fields | {"method": str(arrays["method"]), "regularization": weight}

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, as_pairs, as_rows, read_only, require_memory
+from .._support import Array, as_count, as_rows, read_only, require_memory
 from ..data import ClusterData, regress_clusters
+from ..geometry import Box, as_pairs
 from ..interpolation import Interpolant, KernelCholesky, Wendland, as_values
 
 
@@ -92,8 +93,8 @@ class ControlKoopman:
         That sum is ``psi(F(x, u))`` if psi is linear or u is 0, and in general not otherwise.
         Shapes of x and u are those of `Surrogate`.
         """
-        n, m = self.operators[0].centers.shape[1], len(self.operators) - 1
-        states, inputs, single = as_pairs(x, u, n, m)
+        sizes = self.operators[0].centers.shape[1], len(self.operators) - 1
+        states, inputs, single = as_pairs(x, u, *(Box([0] * size, [1] * size) for size in sizes))
         terms = np.array([operator.propagate(values)(states) for operator in self.operators])
         predicted = terms[0] + np.einsum("jp...,pj->p...", terms[1:], inputs)
         return predicted[0] if single else predicted

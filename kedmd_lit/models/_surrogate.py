@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_pairs, with_one
-from ..geometry import Box
+from .._support import Array, by_name, read_only, with_one
+from ..geometry import Box, as_pairs
 from ..interpolation import Interpolant, Wendland
 from ._file_format import read_fields, write_fields
 from ._validation import Validation
@@ -27,7 +27,7 @@ class Surrogate:
     coefficients : ndarray, shape (d, n, m + 1)
         ``[g0(x) | G(x)] = sum_i coefficients[i] * kernel(x, centers[i])``.
     state_box : Box
-        The domain: the part of the data's state box that the centres span.
+        The domain: the part of the data's state box that the centres span. It bears their names.
     input_box : Box
     method : str
         How the model was fitted.
@@ -37,9 +37,16 @@ class Surrogate:
     equilibrium : pair of ndarray, or None
         The rest point that the model keeps exactly. A controller regulates to it by default.
     validation : Validation or None
-        Held-out errors, from `fit_transitions`.
+        The fit's held-out errors. Print it.
     visited : ndarray, shape (P, n), or None
         A thinned record of the states that `fit_transitions` saw.
+    trend : ndarray, shape (n + 1, n, m + 1), or None
+        Coefficients of 1, x_1 ... x_n, whose terms are added to the kernels'. `fit_surrogate` fits
+        them when it is given no kernel.
+    sampling_time : float or None
+        That of the data, if they had one.
+    visited_inputs : Box or None
+        The range of the inputs that `fit_transitions` saw.
     """
 
     kernel: Wendland
@@ -53,6 +60,9 @@ class Surrogate:
     equilibrium: tuple[Array, Array] | None = None
     validation: Validation | None = None
     visited: Array | None = None
+    trend: Array | None = None
+    sampling_time: float | None = None
+    visited_inputs: Box | None = None
 
     def __repr__(self) -> str:
         fit = f"method={self.method!r}, {len(self.centers)} centres, {self.kernel}"
@@ -63,27 +73,38 @@ class Surrogate:
 
         Outside the domain the prediction is meaningless: every kernel fades to zero there.
         """
-        states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
+        states, inputs, single = as_pairs(x, u, self.state_box, self.input_box)
         return self.predict(states, inputs)[0 if single else slice(None)]
 
     def affine_terms(self, x: ArrayLike) -> Array:
         """Return ``[g0(x) | G(x)]``, shape (n, m + 1). A batch adds a leading axis."""
+        x = by_name(x, self.state_box.names, "x")
         terms = self._interpolant(x)
-        if self.increment:
-            terms[..., 0] += np.reshape(x, terms.shape[:-1])
-        return terms
+        return (
+            terms
+            + self.baseline[0]
+            + np.tensordot(np.reshape(x, terms.shape[:-1]), self.baseline[1:], 1)
+        )
 
     def jacobian(self, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
         """Return the exact derivatives (n, n) in x and (n, m) in u. Batches add a leading axis."""
-        states, inputs, single = as_pairs(x, u, self.state_box.dim, self.input_box.dim)
+        states, inputs, single = as_pairs(x, u, self.state_box, self.input_box)
         A = np.einsum("pijk,pj->pik", self._interpolant.gradient(states), with_one(inputs))
-        A += self.increment * np.eye(self.state_box.dim)
+        A += np.einsum("kij,pj->pik", self.baseline[1:], with_one(inputs))
         B = self.affine_terms(states)[..., 1:]
         return (A[0], B[0]) if single else (A, B)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to exactly this path, for `load_surrogate`; atomically."""
         write_fields(path, vars(self))
+
+    @cached_property
+    def baseline(self) -> Array:
+        """All that is not kernels, the increment included, in the form of `trend`."""
+        n, m = self.state_box.dim, self.input_box.dim
+        baseline = np.zeros((n + 1, n, m + 1)) if self.trend is None else self.trend.copy()
+        baseline[1:, :, 0] += self.increment * np.eye(n)
+        return read_only(baseline)
 
     @cached_property
     def _interpolant(self) -> Interpolant:
@@ -110,24 +131,23 @@ class Surrogate:
         edges = np.searchsorted(point, np.arange(count + 1))
         sums = np.array([weights[a:b].T @ features[a:b] for a, b in zip(edges, edges[1:])])
         sums = sums.reshape(count, n, m + 1, -1)
+        sums[..., 0] += self.baseline[0] + np.einsum("pk,kij->pij", x, self.baseline[1:])
+        sums[..., 1 : n + 1] += self.baseline[1:].transpose(1, 2, 0)
         at_input = np.einsum("pijf,pj->pif", sums, with_one(u))
         second = np.zeros((count, n, n + m, n + m))
         second[..., :n, :n] = at_input[..., n + 1 :].reshape(count, n, n, n)
         second[..., n:, :n] = sums[:, :, 1:, 1 : n + 1]
         second[..., :n, n:] = second[..., n:, :n].mT
-        A = at_input[..., 1 : n + 1] + self.increment * np.eye(n)
-        value = at_input[..., 0] + self.increment * x
-        return value, np.dstack([A, sums[:, :, 1:, 0]]), second
+        return at_input[..., 0], np.dstack([at_input[..., 1 : n + 1], sums[:, :, 1:, 0]]), second
 
     @cached_property
     def rounding(self) -> Array:
         """The size of the rounding error in each component of a prediction."""
-        largest_input = np.maximum(-self.input_box.lower, self.input_box.upper)
-        magnitudes = np.abs(self.coefficients) @ np.r_[1.0, largest_input]
+        x, u = (np.r_[1, abs(b.center) + b.half_widths] for b in (self.state_box, self.input_box))
         probes = self.centers[:: max(1, len(self.centers) // 100)]
-        sums = Interpolant(self.kernel, self.centers, magnitudes)(probes)
-        states = np.abs(self.state_box.center) + self.state_box.half_widths
-        return np.finfo(float).eps * np.maximum(np.median(sums, axis=0), states)
+        sums = Interpolant(self.kernel, self.centers, np.abs(self.coefficients) @ u)(probes)
+        sizes = [np.median(sums, axis=0), x[1:], x @ (np.abs(self.baseline) @ u)]
+        return np.finfo(float).eps * np.max(sizes, axis=0)
 
 
 def load_surrogate(path: str | os.PathLike[str]) -> Surrogate:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._support import Array, as_count, as_rows, require_type, rms
-from ..data import Transitions
+from .._support import Array, as_count, as_rows, positions, require_type, rms, with_one
+from ..data import ClusterData, Transitions, require_same_rate
 
 _MOST_STARTS = 5000
 
@@ -30,18 +31,26 @@ class PredictionErrors:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """Errors on stretches of time that were used neither for fitting nor for choosing settings.
+    """A fit's errors where it had no data. They are sampled estimates, and may err either way.
+
+    For `fit_transitions` they come from stretches of time that were used neither for fitting nor
+    for choosing settings. For `fit_surrogate` they come from random points between the centres:
+    the error in the data's affine trend is measured there, and that in the remainder by leaving out
+    the nearest centre, or a whole line of a grid.
 
     Attributes
     ----------
     kernel, linear : PredictionErrors
         Of the kernel model, and of an affine least-squares model of the same samples.
     state_names : tuple of str
+    clustered : bool
+        True for `fit_surrogate`.
     """
 
     kernel: PredictionErrors
     linear: PredictionErrors
     state_names: tuple[str, ...]
+    clustered: bool = False
 
     def __repr__(self) -> str:
         rows = [("1 step, kernel", self.kernel.one_step), ("1 step, linear", self.linear.one_step)]
@@ -51,8 +60,8 @@ class Validation:
         width = max(10, *(len(name) + 2 for name in self.state_names))
         head = "held-out RMS error" + "".join(f"{name:>{width}}" for name in self.state_names)
         body = [f"{name:<18}" + "".join(f"{e:>{width}.2g}" for e in row) for name, row in rows]
-        caveat = "Sampled estimates. The paper's Theorem 2 does not cover this fit."
-        return "\n".join([head, *body, caveat])
+        caveat = "" if self.clustered else " The paper's Theorem 2 does not cover this fit."
+        return "\n".join([head, *body, f"Sampled estimates.{caveat}"])
 
 
 def prediction_errors(
@@ -61,7 +70,8 @@ def prediction_errors(
     """Compare a model, or any function of batches (x, u), with recorded transitions.
 
     A multi-step prediction runs only where each sample starts at the state at which the one before
-    it ended, so it never crosses from one trajectory into another.
+    it ended, so it never crosses from one trajectory into another. Columns are matched with the
+    model's by name, and reported in the model's order. Another sampling time is refused.
 
     Examples
     --------
@@ -71,7 +81,7 @@ def prediction_errors(
     """
     require_type(transitions, "transitions", Transitions)
     horizon = as_count(horizon, "horizon")
-    x, u, x_next = transitions.x, transitions.u, transitions.x_next
+    x, u, x_next = _matched(transitions, model)
 
     def error(predicted: Array, true: Array) -> Array:
         return rms(as_rows(predicted, "the prediction", x.shape[1]) - true, axis=0)
@@ -86,3 +96,25 @@ def prediction_errors(
             predicted = model(predicted, u[starts + k])
         multi_step = error(predicted, x_next[starts + horizon - 1])
     return PredictionErrors(error(model(x, u), x_next), multi_step, horizon)
+
+
+def _matched(log: Transitions, model: Any) -> tuple[Array, Array, Array]:
+    rate = getattr(model, "sampling_time", None)
+    require_same_rate({"the model": rate, "the transitions": log.sampling_time})
+    states, inputs = (
+        positions(getattr(getattr(model, box, None), "names", None), labels, "transitions")
+        or slice(None)
+        for box, labels in (("state_box", log.state_names), ("input_box", log.input_names))
+    )
+    return log.x[:, states], log.u[:, inputs], log.x_next[:, states]
+
+
+def linear_model(samples: Transitions | ClusterData) -> Callable[[Array, Array], Array]:
+    both = np.hstack([samples.x, samples.u])
+    mean, scale = both.mean(axis=0), np.where(both.std(axis=0) > 0, both.std(axis=0), 1.0)
+
+    def design(x: Array, u: Array) -> Array:
+        return with_one((np.hstack([x, u]) - mean) / scale)
+
+    matrix = np.linalg.lstsq(design(samples.x, samples.u), samples.x_next)[0]
+    return lambda x, u: design(x, u) @ matrix

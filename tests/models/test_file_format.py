@@ -54,7 +54,7 @@ def test_damage_is_refused_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"coefficients": np.zeros(3)}, "damaged"),
         ({"method": np.array([{}], dtype=object)}, "damaged"),
     ],
