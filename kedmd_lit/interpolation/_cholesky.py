@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from .._support import Array, as_number, require_distinct, require_memory, require_type
+from .._support import Array, Indices, as_number, require_distinct, require_memory, require_type
 from ._kernels import Wendland
 
 _COLUMNS = 16  # filled at a time, so that the temporaries stay in the cache
@@ -43,8 +43,8 @@ class KernelCholesky:
         except linalg.LinAlgError:
             raise self._ill_conditioned() from None
 
-    def solve(self, values: Array) -> Array:
-        """Solve for values of shape (d, ...)."""
+    def solve(self, values: Array, *, strict: bool = True) -> Array:
+        """Solve for values of shape (d, ...). Unless `strict`, a noisy result is no error."""
         columns = values.reshape(len(values), -1)
         routine = linalg.cho_solve_banded if self.banded else linalg.cho_solve
         solution = np.empty_like(columns)
@@ -53,9 +53,13 @@ class KernelCholesky:
         )
         # The factorisation can succeed and still give coefficients that cancel to noise.
         noise = np.finfo(float).eps * self._kernel.peak * np.abs(solution).sum(axis=0)
-        if not (noise <= 1e-4 * np.abs(columns).max(axis=0)).all():
+        if strict and not (noise <= 1e-4 * np.abs(columns).max(axis=0)).all():
             raise self._ill_conditioned()
         return solution.reshape(values.shape)
+
+    def inverse_columns(self, which: Indices) -> Array:
+        picks = np.arange(len(self._order))[:, None] == which
+        return self.solve(picks.astype(float), strict=False)
 
     def _ill_conditioned(self) -> ValueError:
         suggestion = max(1e-8 * self._kernel.peak, 100 * self._regularization)

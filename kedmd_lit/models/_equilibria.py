@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, Pair, read_only, require_type, show
+from ..geometry import Box
 from ..systems import System, as_equilibrium, typing_error
 from ._surrogate import Surrogate
 
@@ -47,9 +48,8 @@ def find_equilibrium(
     return x, held
 
 
-def require_plausible(model: Surrogate, pair: Pair, uncertainty: Array) -> None:
-    drift = model(*pair) - pair[0]
-    if (np.abs(drift) > 3 * uncertainty + typing_error(model.state_box)).any():
+def require_plausible(pair: Pair, drift: Array, uncertainty: Array, box: Box) -> None:
+    if (np.abs(drift) > 3 * uncertainty + typing_error(box)).any():
         raise ValueError(
             f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium: by the data the "
             f"state moves by {show(drift, 2)} in one step, give or take {show(uncertainty, 1)}"

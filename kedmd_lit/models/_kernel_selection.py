@@ -1,16 +1,19 @@
 """Choose the kernel's support and the regularisation by validation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from typing import Any
 
 import numpy as np
 
-from .._support import require_memory, rms, with_one
+from .._support import Array, require_memory, rms, with_one
 from ..data import ClusterData, regress_clusters
 from ..interpolation import Wendland
 
 _WORST_CONDITION = 1e11  # beyond this, rounding in the coefficients starts to disturb the solvers
+_NOISE = 1e-9  # the most rounding noise, in half-widths, that an automatic choice may bring
+_WIDEST = 4.0  # in box widths; with the trend taken out, a wider support gains little
+_MOST_CENTERS = 1000  # an automatic choice looks at no more
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def select_kernel(
 
     The errors are those of the direct surrogate, and come in closed form from one
     eigendecomposition for each support tried. `increment` and `local_linear` should be as in the
-    later call of `fit_surrogate`.
+    later call of `fit_surrogate`, which can also make the whole choice itself.
 
     Examples
     --------
@@ -50,27 +53,75 @@ def select_kernel(
     >>> model = kl.fit_surrogate(data, chosen.kernel, regularization=chosen.regularization)
     """
     targets = regress_clusters(data, local_linear=local_linear)
-    (d, n), box, corners = data.centers.shape, data.state_box, data.input_box.corners()
-    if d < 3:
-        raise ValueError(f"validation needs at least 3 centres; found {d}")
-    require_memory(6 * d**2, f"validation on {d:,} centres", "select on a coarser grid")
-    values = targets @ with_one(corners).T - increment * data.centers[..., None]
-    values = (values / box.half_widths[:, None]).reshape(d, -1)
+    targets[:, :, 0] -= increment * data.centers
+    what = f"validation on {len(targets):,} centres"
+    require_memory(6 * len(targets) ** 2, what, "select on a coarser grid")
+    validate = _LeaveOneOut(data, targets, smoothness)
 
-    @cache
     def best_for(widths: tuple[float, ...]) -> Selection:
-        kernel = Wendland(n, smoothness, tuple(2 * box.half_widths * widths))
-        spectrum, modes = np.linalg.eigh(kernel(data.centers))
-        projected, squares, candidates = modes.T @ values, modes**2, []
+        kernel, candidates = validate(widths)
+        error, weight = min((float(rms(errors)), weight) for weight, errors, _ in candidates)
+        return Selection(kernel, weight, error)
+
+    return best_for(search_widths(lambda widths: best_for(widths).error, data.state_box.dim))
+
+
+def choose_kernel(data: ClusterData, targets: Array, least_weight: float) -> tuple[Wendland, float]:
+    """Return a kernel and a regularisation for `targets` that are safe without a second look."""
+    d, box = len(targets), data.state_box
+    validate = _LeaveOneOut(
+        data, targets, 1, np.random.default_rng(0).permutation(d)[:_MOST_CENTERS]
+    )
+    # On a grid a centre is predicted from its own line, however little reaches between the lines.
+    narrowest = 1.5 * np.diff(np.sort(data.centers, axis=0), axis=0).max(axis=0) / box.half_widths
+
+    def best_for(widths: tuple[float, ...]) -> tuple[float, float, Wendland]:
+        kernel, candidates = validate(tuple(np.clip(widths, narrowest, _WIDEST)))
+        # The mean, as squares would let a few violent centres, such as a runaway, decide for all.
+        scores = [(errors.mean(), weight) for weight, errors, noise in candidates if noise < _NOISE]
+        error, weight = min(scores, default=(np.inf, kernel.peak), key=lambda s: max(s[0], _NOISE))
+        return max(error, _NOISE), weight, kernel
+
+    _, weight, kernel = best_for(search_widths(lambda widths: best_for(widths)[0], box.dim))
+    if d > _MOST_CENTERS:  # the conditioning of all centres together has not been seen
+        weight = max(weight, d * kernel.peak / _WORST_CONDITION)
+    return kernel, max(weight, least_weight)
+
+
+class _LeaveOneOut:
+    """The errors at the extreme inputs, in half-widths, when each centre is left out in turn."""
+
+    def __init__(
+        self, data: ClusterData, targets: Array, smoothness: int, rows: Any = slice(None)
+    ) -> None:
+        if len(targets) < 3:
+            raise ValueError(f"validation needs at least 3 centres; found {len(targets)}")
+        self._box, self._centers, self._smoothness = data.state_box, data.centers[rows], smoothness
+        values = targets[rows] @ with_one(data.input_box.corners()).T
+        self._values = (values / self._box.half_widths[:, None]).reshape(len(values), -1)
+        self._known: dict[Wendland, list[tuple[float, Array, float]]] = {}
+
+    def __call__(
+        self, widths: tuple[float, ...]
+    ) -> tuple[Wendland, list[tuple[float, Array, float]]]:
+        """Return the kernel, and each usable regularisation with its errors and rounding noise."""
+        kernel = Wendland(
+            self._box.dim, self._smoothness, tuple(2 * self._box.half_widths * widths)
+        )
+        if kernel not in self._known:
+            self._known[kernel] = list(self._candidates(kernel))
+        return kernel, self._known[kernel]
+
+    def _candidates(self, kernel: Wendland) -> Iterator[tuple[float, Array, float]]:
+        spectrum, modes = np.linalg.eigh(kernel(self._centers))
+        projected, squares = modes.T @ self._values, modes**2
         for weight in (0.0, *(kernel.peak * 10.0 ** np.arange(-9, 1))):
             if (spectrum[0] + weight) * _WORST_CONDITION > spectrum[-1]:
                 inverse = 1 / (spectrum + weight)
+                sizes = np.abs(modes @ (inverse[:, None] * projected))
+                noise = np.finfo(float).eps * kernel.peak * sizes.sum(axis=0).max()
                 # Rippa's formula: the left-out residual is c_i over the inverse's diagonal.
-                residuals = modes @ (inverse[:, None] * projected) / (squares @ inverse)[:, None]
-                candidates.append(Selection(kernel, float(weight), float(rms(residuals))))
-        return min(candidates, key=lambda candidate: candidate.error)
-
-    return best_for(search_widths(lambda widths: best_for(widths).error, n))
+                yield float(weight), sizes / (squares @ inverse)[:, None], noise
 
 
 def search_widths(error: Callable[[tuple[float, ...]], float], n: int) -> tuple[float, ...]:
