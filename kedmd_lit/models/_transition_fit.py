@@ -1,23 +1,22 @@
 """Fit a surrogate to samples that cannot be clustered. Theorem 2 does not cover this fit."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Array, read_only, rms, with_one
-from .._support.checks import as_count, as_number, require_type
-from .._support.memory import require_memory
+from .._support import Array, as_count, as_number, read_only, require_memory, require_type, rms
 from ..data import Transitions, spanned_boxes
 from ..geometry import Box, box_or, farthest_first
 from ..interpolation import Wendland
 from ..systems import as_equilibrium
 from ._equilibria import impose, require_plausible
+from ._fit_check import typical_step
 from ._kernel_selection import search_widths
+from ._log_check import require_determined_inputs, warn_if_poor, warn_of_jumps
 from ._surrogate import Surrogate
-from ._validation import Validation, prediction_errors
+from ._validation import Validation, linear_model, prediction_errors
 
 _STRETCHES, _FOLDS = 20, 5  # the last fold is held out of every choice
 _SEARCH_SAMPLES = 20_000
@@ -43,7 +42,8 @@ def fit_transitions(
     model's `validation`. The model that is returned is then fitted to all samples.
 
     No error bound of the paper applies to this fit. A controller warns when it leaves the part of
-    the box that the samples cover.
+    the box that the samples cover. A `FitWarning` names rows that jump, or says that the held-out
+    error is large. Samples that leave an input's effect undetermined are refused.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def fit_transitions(
             f"{count} (are the arrays transposed?)"
         )
     spans = spanned_boxes(transitions)
-    _require_excitation(transitions)
+    warn_of_jumps(transitions)
     boxes = box_or(spans[0], state_box, "state_box"), box_or(spans[1], input_box, "input_box")
     rest = None if equilibrium is None else as_equilibrium(equilibrium, *boxes)
     horizon = as_count(horizon, "horizon")
@@ -96,15 +96,24 @@ def fit_transitions(
 
     validation = Validation(
         prediction_errors(solve(*parts[0]), held_out, horizon),
-        prediction_errors(_linear_model(known), held_out, horizon),
+        prediction_errors(linear_model(known), held_out, horizon),
         transitions.state_names,
     )
     model = solve(parts[0][0] + parts[1][0], parts[0][1] + parts[1][1])
+    require_determined_inputs(transitions, model)
+    warn_if_poor(validation, held_out, kernel)
     if rest is not None:
-        require_plausible(model, rest, validation.kernel.one_step)
+        # The samples may be sparse at the pair, and the error there above the average.
+        slack = 1e-3 * typical_step(transitions.x, transitions.x_next, spans[0])
+        require_plausible(
+            rest, model(*rest) - rest[0], validation.kernel.one_step + slack, boxes[0]
+        )
         model = impose(model, rest)
     visited = read_only(_thin(np.vstack([transitions.x, transitions.x_next]), spans[0]))
-    return dataclasses.replace(model, validation=validation, visited=visited)
+    model = dataclasses.replace(model, visited=visited, visited_inputs=spans[1])
+    return dataclasses.replace(
+        model, validation=validation, sampling_time=transitions.sampling_time
+    )
 
 
 class _Basis:
@@ -194,31 +203,6 @@ def _choose(
             break
         best = larger
     return best[1], best[2]
-
-
-def _linear_model(samples: Transitions) -> Callable[[Array, Array], Array]:
-    both = np.hstack([samples.x, samples.u])
-    mean, scale = both.mean(axis=0), np.where(both.std(axis=0) > 0, both.std(axis=0), 1.0)
-
-    def design(x: Array, u: Array) -> Array:
-        return with_one((np.hstack([x, u]) - mean) / scale)
-
-    matrix = np.linalg.lstsq(design(samples.x, samples.u), samples.x_next)[0]
-    return lambda x, u: design(x, u) @ matrix
-
-
-def _require_excitation(samples: Transitions) -> None:
-    """Refuse an input that is a linear function of the states and the other inputs."""
-    both = np.hstack([samples.x, samples.u])
-    both = (both - both.mean(axis=0)) / np.maximum(both.std(axis=0), 1e-300)
-    for j, name in enumerate(samples.input_names, samples.x.shape[1]):
-        others = np.delete(both, j, axis=1)
-        if rms(both[:, j] - others @ np.linalg.lstsq(others, both[:, j])[0]) < 1e-4:
-            raise ValueError(
-                f"the input {name} follows linearly from the states and the other inputs, as under "
-                "a fixed feedback, so its own effect cannot be identified; add an independent "
-                "signal to it"
-            )
 
 
 def _thin(points: Array, span: Box) -> Array:

@@ -40,7 +40,7 @@ def test_the_tanks_reference_equilibrium_and_an_independent_integration():
 
 @pytest.mark.parametrize("solver", ["ipopt", "ipopt-executable", "fast"])
 @pytest.mark.parametrize("kind", ["plant", "plain", "increment"])
-def test_units_and_the_set_point_change_nothing(plant, moved, pounce, solver, kind):
+def test_units_and_the_set_point_change_nothing(plant, moved, executable, solver, kind):
     def model_of(system, support):
         if kind == "plant":
             return system
@@ -61,7 +61,7 @@ def test_units_and_the_set_point_change_nothing(plant, moved, pounce, solver, ki
         state_box=kl.Polytope([0, -1], -origin[1] - 0.3 * units[1]),
         solver=solver,
         equilibrium=(origin, HELD),
-        executable=pounce if solver == "ipopt-executable" else None,
+        executable=executable if solver == "ipopt-executable" else None,
     )
     found, expected = mpc.solve(origin + 0.5 * units), expected.solve([0.5, 0.5])
     assert found.value == pytest.approx(expected.value, rel=1e-6)

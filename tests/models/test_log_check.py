@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from helpers import cube
+
+import kedmd_lit as kl
+
+FEEDBACKS = [
+    lambda x: -0.77 * x,
+    lambda x: np.clip(-1.5 * x, -1, 1),
+    lambda x: -2 * np.tanh(0.7 * x),
+]
+
+
+def feedback_log(feedback, dither, noise, decimals):
+    """x+ = 1.2 x + 0.5 u + noise, under the feedback and an independent signal."""
+    x, u = [0.5], []
+    for push, kick in np.random.default_rng(0).standard_normal((3000, 2)):
+        u.append(feedback(x[-1]) + dither * push)
+        x.append(1.2 * x[-1] + 0.5 * u[-1] + noise * kick)
+    return kl.Transitions.from_trajectories([np.round(x, decimals)], [np.round(u, decimals)])
+
+
+def pendulum_angles(turns):
+    """Return 2,401 states and 2,400 inputs of a pendulum that is driven round and round."""
+    u, x = np.random.default_rng(0).uniform(-1, 1, 2400), [np.array([0, 1.0])]
+    for torque in u:
+        angle, speed = x[-1]
+        x.append(
+            x[-1] + 0.02 * np.array([speed, turns / 7.6 - speed - 0.2 * np.sin(angle) + torque])
+        )
+    return np.array(x), u
+
+
+@pytest.mark.parametrize("feedback", FEEDBACKS)
+@pytest.mark.parametrize(("noise", "decimals"), [(0.3, 1), (0.3, 3), (0.3, 12), (0.01, 3)])
+def test_feedback_data_are_refused_however_they_are_rounded(feedback, noise, decimals):
+    with pytest.raises(ValueError, match="u1 .*fixed feedback.*cannot be determined"):
+        kl.fit_transitions(feedback_log(feedback, 0, noise, decimals))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("dither", "noise"), [(0.3, 0.03), (0.01, 0.0003)])
+def test_a_signal_that_stands_out_from_the_noise_is_enough(dither, noise):
+    model = kl.fit_transitions(feedback_log(FEEDBACKS[0], dither, noise, 6))
+    np.testing.assert_allclose(np.ravel(model.jacobian(0, 0)), [1.2, 0.5], atol=0.03)
+
+
+def test_a_weak_signal_draws_a_warning():
+    with pytest.warns(kl.FitWarning) as caught:
+        kl.fit_transitions(feedback_log(FEEDBACKS[0], 0.1, 0.3, 3))
+    assert "effect is uncertain" in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_rows_in_which_an_angle_wraps_are_named():
+    x, u = pendulum_angles(turns=6)
+    kl.fit_transitions(kl.Transitions.from_trajectories([x], [u]), centers=60, horizon=1)
+    x[:, 0] = (x[:, 0] + np.pi) % (2 * np.pi) - np.pi
+    rows = np.flatnonzero(np.diff(x[:, 0]) < -np.pi)
+    assert len(rows) == 6
+    with pytest.raises(kl.FitWarning, match=f"angle jumps in row {', '.join(map(str, rows))} of"):
+        kl.fit_transitions(kl.Transitions.from_trajectories([x], [u], ["angle", "speed"]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_poor_fit_says_so_and_a_noisy_sensor_on_a_slow_plant_does_not():
+    u, x = np.repeat(cube(1).sample(60), 50), [300.0]
+    for held in u:
+        x.append(x[-1] + 0.01 * (300 + 30 * held - x[-1]))
+    measured = x + np.random.default_rng(1).normal(0, 0.1, len(x))
+    log = kl.Transitions.from_trajectories([measured], [u])
+    assert kl.fit_transitions(log).validation.kernel.one_step > 0.5 * np.diff(measured).std()
+    with pytest.raises(kl.FitWarning, match="poor.*support may be too narrow"):
+        kl.fit_transitions(log, kernel=kl.Wendland(1, 1, 0.01))
+    with pytest.raises(kl.FitWarning, match="poor.*missing state"):
+        kl.fit_transitions(kl.Transitions.from_trajectories([measured], [np.roll(u, 700)]))
