@@ -30,5 +30,15 @@ def example(plant):
 
 @pytest.fixture(scope="session")
 def pounce():
-    """An executable that speaks Ipopt's protocol and installs from a wheel."""
+    """A stand-in that speaks the protocol of Ipopt 3.14 and installs from a wheel."""
     return shutil.which("pounce", path=sysconfig.get_path("scripts"))
+
+
+@pytest.fixture(scope="session")
+def executable(pounce):
+    return shutil.which("ipopt") or pounce
+
+
+def pytest_terminal_summary(terminalreporter):
+    found = shutil.which("ipopt") or "the stand-in POUNCE only, as no ipopt is on the PATH"
+    terminalreporter.write_line(f"The executable route is tested with {found}")

@@ -5,70 +5,18 @@ prediction model, which is evaluated numerically for all its calls at once: far 
 a scalar expression for each of thousands of kernels.
 """
 
-import operator
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core import expr as nodes
 
 from .._support import Array
 from ..errors import InfeasibleError, SolverError
+from ._translation import Translator, bounds_of, parts_of
 
 Expansion = Callable[[Array], tuple[Array, Array, Array]]
-
-_OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
-    (nodes.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
-    (nodes.ProductExpression, operator.mul),
-    (nodes.DivisionExpression, operator.truediv),
-    (nodes.PowExpression, operator.pow),
-    (nodes.NegationExpression, operator.neg),
-    (nodes.Expr_ifExpression, ca.if_else),
-    (nodes.EqualityExpression, operator.eq),
-]
-
-
-class _Translator:
-    """Rebuild Pyomo expressions from CasADi symbols, and collect their leaves."""
-
-    def __init__(self, variables: list[Any], symbols: Any) -> None:
-        # Keyed by identity, so shared subexpressions stay shared; the node is kept alive for that.
-        self._known = {id(v): (v, symbols[i]) for i, v in enumerate(variables)}
-        self.parameters: list[tuple[Any, Any]] = []
-        self.calls: dict[tuple[int, ...], tuple[Any, dict[int, Any]]] = {}
-
-    def __call__(self, node: Any) -> Any:
-        if not hasattr(node, "is_expression_type"):
-            return ca.SX(float(node))
-        if id(node) not in self._known:
-            self._known[id(node)] = (node, self._translate(node))
-        return self._known[id(node)][1]
-
-    def _translate(self, node: Any) -> Any:
-        if not node.is_expression_type():
-            if node.is_constant():
-                return ca.SX(float(pyo.value(node)))
-            self.parameters.append((node, ca.SX.sym("p")))
-            return self.parameters[-1][1]
-        if isinstance(node, nodes.ExternalFunctionExpression):
-            component, *arguments = node.args[:-1]  # Pyomo appends the function's own number
-            point = ca.vertcat(*map(self, arguments))
-            _, results = self.calls.setdefault(tuple(map(id, arguments)), (point, {}))
-            return results.setdefault(int(pyo.value(component)), ca.SX.sym("y"))
-        arguments = [self(argument) for argument in node.args]
-        if node.is_named_expression_type():
-            return arguments[0]
-        if isinstance(node, nodes.UnaryFunctionExpression):
-            return getattr(ca, {"abs": "fabs"}.get(node.getname(), node.getname()))(*arguments)
-        if isinstance(node, nodes.InequalityExpression):
-            return (operator.lt if node.strict else operator.le)(*arguments)
-        for kind, operation in _OPERATIONS:
-            if isinstance(node, kind):
-                return operation(*arguments)
-        raise ValueError(f"the in-process Ipopt cannot read a Pyomo {type(node).__name__}")
 
 
 class _Oracle(ca.Callback):
@@ -106,36 +54,32 @@ class _Oracle(ca.Callback):
 class Program:
     """A Pyomo model as a reusable Ipopt instance.
 
-    `solve(scale=s)` divides the variables and constraints by s, and the objective by s**2, on top
-    of the factors in the model's `scaling_factor` suffix.
+    It serves one thread at a time. The `parameters` may change between solves. `solve(scale=s)`
+    divides the variables and constraints by s, and the objective by s**2, on top of `factors`.
     """
 
     def __init__(
-        self, model: Any, options: dict[str, Any], expand: Expansion | None = None
+        self,
+        model: Any,
+        options: dict[str, Any],
+        parameters: Sequence[Any] = (),
+        factors: Any = None,
+        expand: Expansion | None = None,
     ) -> None:
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1:
-            raise ValueError(f"model needs one active objective; found {len(objectives)}")
-        self.variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
-        for variable in self.variables:
-            if not variable.is_continuous():
-                raise ValueError(f"Ipopt needs continuous variables; {variable.name} is not")
-        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        factors = getattr(model, "scaling_factor", pyo.ComponentMap())
+        goal, self.constraints, self.variables = parts_of(model)
+        factors, self._parameters = factors or pyo.ComponentMap(), parameters
         self._factors = np.array([factors.get(v, 1.0) for v in self.variables])
-        row_factors = np.array([factors.get(c, 1.0) for c in constraints])
-        self._bounds = _bounds(self.variables) * self._factors
-        self._row_bounds = _bounds(constraints) * row_factors
+        row_factors = np.array([factors.get(c, 1.0) for c in self.constraints])
+        self._bounds = bounds_of(self.variables) * self._factors
+        self._row_bounds = bounds_of(self.constraints) * row_factors
+        self.sense = int(goal.sense)
 
-        z, scale = ca.SX.sym("z", len(self.variables)), ca.SX.sym("scale")
-        translate = _Translator(self.variables, scale * z / self._factors)
-        goal = objectives[0]
-        f = translate(goal.expr) * int(goal.sense) * factors.get(goal, 1.0) / scale**2
-        g = ca.vertcat(
-            ca.SX(0, 1), *(translate(c.body) * w / scale for c, w in zip(constraints, row_factors))
-        )
-        self.parameters = [node for node, _ in translate.parameters]
-        p = ca.vertcat(scale, *(symbol for _, symbol in translate.parameters))
+        z, p = ca.SX.sym("z", len(self.variables)), ca.SX.sym("p", 1 + len(parameters))
+        scale, leaves = p[0], [*self.variables, *parameters]
+        translate = Translator(leaves, ca.vertcat(scale * z / self._factors, *ca.vertsplit(p)[1:]))
+        f = translate(goal.expr) * self.sense * factors.get(goal, 1.0) / scale**2
+        rows = [translate(c.body) * w / scale for c, w in zip(self.constraints, row_factors)]
+        g = ca.vertcat(ca.SX(0, 1), *rows)
 
         settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False}
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
@@ -192,7 +136,7 @@ class Program:
         """Return the solution for the parameters' current values, or raise a `SolverError`."""
         result = self._solver(
             x0=guess * self._factors / scale,
-            p=[scale, *(pyo.value(node) for node in self.parameters)],
+            p=[scale, *(pyo.value(node) for node in self._parameters)],
             lbx=self._bounds[0] / scale,
             ubx=self._bounds[1] / scale,
             lbg=self._row_bounds[0] / scale,
@@ -206,9 +150,5 @@ class Program:
             raise InfeasibleError("the problem is infeasible: Ipopt could not meet the constraints")
         if status != "Solve_Succeeded":
             raise SolverError(f"Ipopt stopped without a solution: {status}")
+        self.multipliers = result["lam_g"], result["lam_x"]  # of the scaled problem
         return result["x"].full().ravel() * scale / self._factors
-
-
-def _bounds(components: list[Any]) -> Array:
-    lower = [-np.inf if c.lb is None else c.lb for c in components]
-    return np.array([lower, [np.inf if c.ub is None else c.ub for c in components]], dtype=float)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support import ONE_SOLVE, interruptible
 from ..errors import SolverError
 
 
@@ -20,8 +21,10 @@ def solve(model: Any, **options: Any) -> str:
 
     Parameters
     ----------
-    model : pyomo.environ.ConcreteModel
-        Continuous variables, one objective, and algebraic constraints.
+    model : pyomo.environ.ConcreteModel or Block
+        Continuous variables, one objective, and algebraic constraints; anything else is refused.
+        Every free variable in them is solved for, and no other is touched. The suffixes `dual`,
+        `ipopt_zL_out` and `ipopt_zU_out` are filled, if the model imports them.
     **options
         Ipopt's own options, such as ``tol`` or ``max_iter``.
 
@@ -42,11 +45,18 @@ def solve(model: Any, **options: Any) -> str:
     """
     from ._casadi import Program
 
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    suffixes = _imported_suffixes(model)
+    with (
+        ONE_SOLVE,
+        interruptible(),
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+    ):
         path = Path(folder, "ipopt.log")
         logging = {"print_level": 0, "sb": "yes", "file_print_level": 5, "output_file": str(path)}
         try:
             program = Program(model, {"honor_original_bounds": "yes"} | options | logging)
+        except SolverError:
+            raise
         except RuntimeError as error:
             raise ValueError(f"Ipopt refused the model or the options {options}: {error}") from None
         variables = program.variables
@@ -58,7 +68,26 @@ def solve(model: Any, **options: Any) -> str:
         log = path.read_text()
     for variable, value in zip(variables, values.tolist()):
         variable.set_value(value, skip_validation=True)
+    # Pyomo's multipliers are the derivatives of the optimal value by the bounds.
+    on_rows, on_bounds = (-program.sense * m.full().ravel() for m in program.multipliers)
+    at_lower = on_bounds * (program.sense * on_bounds > 0)
+    found = {"dual": on_rows, "ipopt_zL_out": at_lower, "ipopt_zU_out": on_bounds - at_lower}
+    for suffix in suffixes:
+        owners = program.constraints if suffix.local_name == "dual" else variables
+        suffix.update_values(zip(owners, found[suffix.local_name].tolist()))
     return log
+
+
+def _imported_suffixes(model: Any) -> list[Any]:
+    import pyomo.environ as pyo
+
+    if not hasattr(model, "component_data_objects") or not model.is_constructed():
+        raise ValueError(f"model must be a ConcreteModel or a Block; found {type(model).__name__}")
+    suffixes = [s for s in model.component_objects(pyo.Suffix, active=True) if s.import_enabled()]
+    for suffix in suffixes:
+        if suffix.local_name not in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
+            raise ValueError(f"Ipopt cannot fill the suffix {suffix.name}; deactivate it")
+    return suffixes
 
 
 def find_executable(path: str | os.PathLike[str] | None = None) -> str:

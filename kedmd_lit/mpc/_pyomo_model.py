@@ -1,6 +1,7 @@
 """Algorithm 1's optimal control problem, stated once, in Pyomo."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from ._problem import Problem
 Dynamics = Callable[[list[Any], list[Any]], Sequence[Any]]
 
 
-def build_model(problem: Problem, dynamics: Dynamics) -> pyo.ConcreteModel:
-    """State the problem; `dynamics(x, u)` gives the next state as Pyomo expressions."""
+def build_model(problem: Problem, dynamics: Dynamics, pinned: bool = False) -> pyo.ConcreteModel:
+    """State the problem; `dynamics(x, u)` gives the next state as Pyomo expressions.
+
+    With `pinned`, the measured state is a variable, for a solver that sets it through its bounds.
+    """
     N, Q, R = problem.horizon, problem.Q, problem.R
     U, X = problem.input_box, np.dstack([problem.lower, problem.upper])
     ocp = pyo.ConcreteModel("kEDMD-MPC")
@@ -24,7 +28,8 @@ def build_model(problem: Problem, dynamics: Dynamics) -> pyo.ConcreteModel:
     ocp.inputs = pyo.RangeSet(0, problem.m - 1)
     ocp.faces = pyo.Set(initialize=range(len(problem.normals)))
 
-    ocp.measured = pyo.Param(ocp.states, mutable=True, initialize=0.0)
+    kind = pyo.Var if pinned else partial(pyo.Param, mutable=True)
+    ocp.measured = kind(ocp.states, initialize=0.0)
     ocp.u = pyo.Var(ocp.stages, ocp.inputs, bounds=lambda _, k, j: (U.lower[j], U.upper[j]))
     ocp.x = pyo.Var(ocp.predicted, ocp.states, bounds=lambda _, k, i: tuple(X[k - 1, i]))
     x = [[ocp.x[k, i] if k else ocp.measured[i] for i in ocp.states] for k in range(N + 1)]
@@ -78,13 +83,20 @@ def _kernel_sums(model: Any, x: list[Any], u: list[Any]) -> list[Any]:
     features = []
     for center in model.centers.tolist():
         # The shift keeps the root differentiable at a centre and moves phi by less than rounding.
-        r = pyo.sqrt(sum(((a - c) / s) ** 2 for a, c, s in zip(x, center, scales)) + 1e-20)
-        features.append(((1 - r + abs(1 - r)) / 2) ** phi.power * phi.polynomial(r))
+        r = _shared(pyo.sqrt(sum(((a - c) / s) ** 2 for a, c, s in zip(x, center, scales)) + 1e-20))
+        features.append(_shared(((1 - r + abs(1 - r)) / 2) ** phi.power * phi.polynomial(r)))
+    features, weights = [*features, 1, *x], np.concatenate([model.coefficients, model.baseline])
     return [
-        sum(_dot(model.coefficients[:, i, j], features) * v for j, v in enumerate([1, *u]))
-        + (x[i] if model.increment else 0)
+        sum(_dot(weights[:, i, j], features) * v for j, v in enumerate([1, *u]))
         for i in range(len(x))
     ]
+
+
+def _shared(expression: Any) -> Any:
+    """Name an expression, so that a solver's file holds it once however often it is used."""
+    named = pyo.Expression(expr=expression)
+    named.construct()
+    return named
 
 
 def _trace(plant: Any, x: list[Any], u: list[Any]) -> list[Any]:

@@ -1,8 +1,10 @@
 import os
 import sys
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo import gdp, mpec
 
 import kedmd_lit as kl
 
@@ -68,3 +70,85 @@ def test_a_crashing_executable_is_a_solver_error(plant, tmp_path):
     program.chmod(0o755)
     with pytest.raises(kl.SolverError, match="failed"):
         kl.MPC(plant, 2, 1, 1, solver="ipopt-executable", executable=program).solve([1, 0])
+
+
+def quadratic(block=False):
+    """(x - y - 2)^2 + (y - 1)^2 is least, 0, at (3, 1); y may belong to the parent."""
+    model = pyo.ConcreteModel()
+    model.y, model.part = pyo.Var(initialize=2.5), pyo.Block()
+    part = model.part if block else model
+    part.x = pyo.Var(initialize=0.0)
+    part.cost = pyo.Objective(expr=(part.x - model.y - 2) ** 2 + (model.y - 1) ** 2)
+    return model, part
+
+
+def test_a_block_with_its_parents_variable_an_unused_one_and_an_unlucky_name():
+    model, part = quadratic(block=True)
+    part.unused, part.unset = pyo.Var(bounds=(0, 1), initialize=7), pyo.Var(domain=pyo.Binary)
+    part.scaling_factor = pyo.Param(initialize=3)
+    kl.ipopt.solve(part)
+    assert (part.x.value, model.y.value) == pytest.approx((3, 1))
+    assert (part.unused.value, part.unset.value) == (7, None)
+
+
+def test_a_mutable_exponent_at_zero():
+    model, _ = quadratic()
+    model.p = pyo.Param(mutable=True, initialize=1)
+    model.cap = pyo.Constraint(expr=model.x**model.p <= 1)
+    kl.ipopt.solve(model)
+    assert (model.x.value, model.y.value) == pytest.approx((1, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_multipliers_are_those_of_an_ipopt_program(sense, executable):
+    found = []
+    for solve in (kl.ipopt.solve, pyo.SolverFactory("ipopt", executable=executable).solve):
+        model = pyo.ConcreteModel()
+        model.x = x = pyo.Var(range(4), bounds=(-1, 1))
+        cost = (x[0] - 3) ** 2 + (x[1] + 2) ** 2 + x[2] ** 2 + x[3] ** 2
+        model.cost = pyo.Objective(expr=int(sense) * cost, sense=sense)
+        model.row = pyo.Constraint(expr=x[2] + x[3] >= 1)
+        for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
+            model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+        solve(model)
+        found.append([model.dual[model.row], model.ipopt_zU_out[x[0]], model.ipopt_zL_out[x[1]]])
+    assert found[0] == pytest.approx([int(sense) * slope for slope in (1, -4, 2)], abs=1e-5)
+    assert found[0][0] == pytest.approx(found[1][0], abs=1e-5)
+
+
+def test_what_ipopt_cannot_honour_is_refused():
+    additions = {
+        "Complementarity": lambda m: mpec.Complementarity(
+            expr=mpec.complements(m.x >= 0, m.y >= 0)
+        ),
+        "SOSConstraint": lambda m: pyo.SOSConstraint(rule=lambda _: [m.x, m.y], sos=1),
+        "Disjunct": lambda m: gdp.Disjunct(),
+        "suffix extra": lambda m: pyo.Suffix(direction=pyo.Suffix.IMPORT),
+    }
+    for message, make in additions.items():
+        model, _ = quadratic()
+        model.extra = make(model)
+        with pytest.raises(ValueError, match=message):
+            kl.ipopt.solve(model)
+        model.extra.deactivate()
+        kl.ipopt.solve(model)
+        assert model.x.value == pytest.approx(3)
+    with pytest.raises(ValueError, match="ConcreteModel"):
+        kl.ipopt.solve(pyo.AbstractModel())
+    model.x.bounds = 1, 0
+    with pytest.raises(kl.InfeasibleError, match="bounds of x are crossed"):
+        kl.ipopt.solve(model)
+
+
+@pytest.mark.parametrize("stand_in", [False, True])
+def test_programs_before_and_after_3_14_close_a_loop(plant, executable, pounce, stand_in, tmp_path):
+    # The wrapper refuses options on the command line, as Ipopt does before 3.14.
+    wrapper = tmp_path / "ipopt"
+    real = pounce if stand_in else executable
+    wrapper.write_text(f'#!/bin/sh\n[ $# -le 3 ] || exit 1\nexec {real} "$@"\n')
+    wrapper.chmod(0o755)
+    model = kl.fit_surrogate(kl.sample_clusters(plant, kl.chebyshev_grid(plant.state_box, 6)))
+    mpc = kl.MPC(model, 8, 1, 1e-2, state_box=kl.Polytope([0, -1], 0.1))
+    outside = mpc.replace(solver="ipopt-executable", executable=wrapper)
+    found, expected = (kl.simulate(plant, each, [0.5, 0.5], 12) for each in (outside, mpc))
+    np.testing.assert_allclose(found.states, expected.states, atol=1e-5)
