@@ -23,8 +23,7 @@ def sweep(
     Linear algebra runs on one thread in every task, so the results are the same to the last bit
     for any number of workers. For that, `function` must take its randomness from its item, and
     must not keep a warm start between tasks: `simulate` resets its controller, and a bare
-    `MPC.solve` should follow `MPC.reset`. With a backend of threads, build the controller inside
-    `function`, since one controller cannot serve two threads.
+    `MPC.solve` should follow `MPC.reset`. Threads give the same results, but take turns to solve.
 
     Parameters
     ----------

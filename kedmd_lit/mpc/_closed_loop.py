@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, as_vector, require_memory, require_type, with_progress
+from .._support import Array, as_count, require_memory, require_type, with_progress
+from ..geometry import as_point
 from ..models import Surrogate
 from ..systems import System
 from ._controller import MPC
+from ._coverage import onto_faces
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,7 @@ def simulate(
     n, m, steps = problem.n, problem.m, as_count(steps, "steps", 0)
     require_memory(steps * (2 * n + m + 3), f"a run of {steps:,} steps", "simulate fewer")
     states, inputs, values = np.empty((steps + 1, n)), np.empty((steps, m)), np.empty(steps)
-    states[0] = as_vector(x0, "x0", n)
+    states[0] = as_point(x0, "x0", mpc.model.state_box)
     solvers: list[str] = []
 
     def record() -> ClosedLoop:
@@ -88,7 +90,8 @@ def simulate(
         for k in with_progress(range(steps), steps, "closed loop", progress):
             plan = mpc.solve(states[k])
             inputs[k], values[k] = plan.inputs[0], plan.value
-            states[k + 1] = plant.predict(states[k : k + 1], inputs[k : k + 1])[0]
+            following = plant.predict(states[k : k + 1], inputs[k : k + 1])[0]
+            states[k + 1] = onto_faces(following, plant.state_box)  # it may be undefined beyond
             solvers.append(plan.solver)
     except (Exception, KeyboardInterrupt) as error:
         vars(error)["run"] = record()

@@ -1,6 +1,7 @@
 """Model predictive control without terminal conditions (Algorithm 1)."""
 
 import os
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -8,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_vector, show
-from ..errors import InfeasibleError, SolverError
-from ..geometry import Box, Polytope
+from .._support import Array, normal_name, show, warn
+from ..errors import CoverageWarning, InfeasibleError, SolverError
+from ..geometry import Box, Polytope, as_point
 from ..models import Surrogate
 from ..systems import System
 from ._coverage import Coverage
@@ -18,11 +19,35 @@ from ._problem import Problem
 from ._protocols import Plan
 from .solvers import SOLVERS, make_solver
 
+# The arguments, and what else a user may take them to be called.
+_SETTINGS = {
+    "model",
+    "horizon",
+    "n",
+    "q",
+    "r",
+    "inputbox",
+    "statebox",
+    "margin",
+    "margins",
+    "solver",
+}
+_SETTINGS |= {"lipschitz", "equilibrium", "setpoint", "reference", "executable", "ipoptoptions"}
+
+
+class _Run(threading.local):
+    """What a controller remembers between solves. Each thread has its own."""
+
+    previous: Plan | None = None
+    warned = False  # once a run is enough
+
 
 class MPC:
     """Minimise the sum of ``x'Qx + u'Ru`` over a horizon, subject to a model and constraints.
 
     The problem is built once. Each solve starts from the previous plan, shifted by one step.
+    Settings cannot be assigned to; `replace` makes a controller with others. Threads may share a
+    controller: each has its own previous plan, and they take turns to solve.
 
     Parameters
     ----------
@@ -47,8 +72,9 @@ class MPC:
         ``eps * (1 + L + ... + L**(k - 1))``, which covers every predicted step.
     equilibrium : pair (x, u), optional
         The set point; the cost weighs deviations from it. Defaults to the one that the model was
-        fitted with, or else the origin. A pair that is not an equilibrium of the model is refused,
-        or draws a warning if the mismatch may be a surrogate's own error.
+        fitted with, or else the origin, with a warning if that is no rest point. A pair that is not
+        an equilibrium of the model is refused, or draws a warning if the mismatch may be a
+        surrogate's own error.
     executable : path, optional
         The program for ``solver="ipopt-executable"``; see `ipopt.find_executable`.
     ipopt_options : mapping, optional
@@ -78,6 +104,7 @@ class MPC:
         executable: str | os.PathLike[str] | None = None,
         ipopt_options: Mapping[str, Any] | None = None,
     ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
         if solver not in SOLVERS:
             raise ValueError(f"solver must be one of {SOLVERS}; found {solver!r}")
         if executable is not None and solver != "ipopt-executable":
@@ -85,17 +112,33 @@ class MPC:
         self._problem = Problem(
             model, horizon, Q, R, input_box, state_box, margin, lipschitz, equilibrium
         )
-        self._model, self._coverage = model, Coverage(model)
+        self._coverage = Coverage(model, self._problem.given_inputs)
         self._route = solver, dict(ipopt_options or {}), executable
         self._solver = make_solver(self._problem, *self._route)
-        self._previous: Plan | None = None
+        self._run = _Run()
 
     # Solver instances cannot be pickled, so a copy sent to a worker builds its own.
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solver": None}
+        return vars(self) | {"_solver": None, "_run": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _solver=make_solver(state["_problem"], *state["_route"]))
+        solver = make_solver(state["_problem"], *state["_route"])
+        vars(self).update(state, _solver=solver, _run=_Run())
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        advice = "An MPC is built once; make another, as in mpc.replace(Q=...)"
+        if type(self) is MPC and not name.startswith(
+            "_"
+        ):  # a subclass may have settings of its own
+            if normal_name(name) in _SETTINGS:
+                raise AttributeError(f"{name} cannot be changed. {advice}")
+            if not hasattr(MPC, name):
+                warn(f"{name} is no setting, and has no effect on the controller. {advice}")
+        super().__setattr__(name, value)
+
+    def replace(self, **changes: Any) -> "MPC":
+        """Return a new controller with some arguments changed, such as ``Q`` or ``equilibrium``."""
+        return MPC(**self._arguments | changes)
 
     @property
     def problem(self) -> Problem:
@@ -105,7 +148,7 @@ class MPC:
     @property
     def model(self) -> Surrogate | System:
         """The prediction model."""
-        return self._model
+        return self._arguments["model"]
 
     @property
     def horizon(self) -> int:
@@ -137,21 +180,26 @@ class MPC:
         InfeasibleError, SolverError
             If no solution was found. The controller can be used again afterwards.
         """
-        problem, state = self._problem, as_vector(x, "x", self._problem.n)
+        problem, run = self._problem, self._run
         rest, box = problem.setpoint, problem.given_inputs
-        self._coverage.check_start(state)
-        previous, self._previous = self._previous, None
+        state = self._coverage.admit(as_point(x, "x", problem.given_model.state_box))
+        previous, run.previous = run.previous, None
         found = self._attempt(state, previous)
         inputs = np.minimum(np.maximum(found.inputs + rest.u, box.lower), box.upper)
         plan = Plan(inputs, found.states + rest.x, found.value, found.solver)
-        self._coverage.check_plan(plan.states)
-        self._previous = found
+        self._coverage.refuse_holes(plan)
+        if not run.warned and (guess := self._coverage.guesswork(plan)):
+            run.warned = True
+            warn(
+                f"{guess}, outside the region that the data cover; the model is guessing there",
+                CoverageWarning,
+            )
+        run.previous = found
         return plan
 
     def reset(self) -> None:
         """Forget the previous plan, so that the next solve does not depend on earlier ones."""
-        self._previous = None
-        self._coverage.warned = False
+        self._run.previous, self._run.warned = None, False
 
     def pyomo_model(self, x: ArrayLike) -> Any:
         """Return a separate Pyomo model of the problem at x, with the dynamics written out.
@@ -161,8 +209,7 @@ class MPC:
         """
         from ._pyomo_model import build_model, set_start, written_out
 
-        start = as_vector(x, "x", self._problem.n)
-        self._coverage.check_start(start)
+        start = self._coverage.admit(as_point(x, "x", self.model.state_box))
         ocp = build_model(self._problem, written_out(self._problem))
         set_start(ocp, *self._problem.guess(start - self._problem.setpoint.x, None))
         return ocp

@@ -3,24 +3,24 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support import Array, show, warn
-from ..errors import CoverageWarning, SolverError
+from .._support import Array, show
+from ..errors import SolverError
+from ..geometry import Box
 from ..models import Surrogate
-from ._protocols import PredictionModel
+from ._protocols import Plan, PredictionModel
 
 _PROBES = 2000
 _NEAR = 0.15  # in half-widths of the samples' span: three cells of the model's record
+_SPARE = 0.5  # in half-widths of the inputs' span: so far the model's affine form is trusted
 
 
 class Coverage:
     """The model's domain, and any holes in it that no kernel reaches."""
 
-    def __init__(self, model: PredictionModel) -> None:
+    def __init__(self, model: PredictionModel, input_box: Box) -> None:
         self._box = box = model.state_box
-        slack = 1e-9 * box.half_widths
-        self._limits = list(zip((box.lower - slack).tolist(), (box.upper + slack).tolist()))
-        self._tree = self._visited = None
-        self.warned = False  # once a run is enough
+        self._limits = list(zip(box.lower.tolist(), box.upper.tolist()))
+        self._tree = self._visited = self._inputs = None
         if isinstance(model, Surrogate) and model.visited is not None:
             self._span = np.ptp(model.visited, axis=0) / 2
             self._visited = KDTree(model.visited / self._span)
@@ -28,36 +28,43 @@ class Coverage:
             gaps = np.asarray(self._visited.query(self._visited.data, k=[2])[0])
             self._reach = max(_NEAR, 2 * float(np.quantile(gaps, 0.9)))
         if isinstance(model, Surrogate):
+            seen = model.visited_inputs or model.input_box
+            spare = _SPARE * seen.half_widths
+            near = Box(seen.lower - spare, seen.upper + spare)
+            self._inputs = None if near.contains([input_box.lower, input_box.upper]).all() else near
             self._scales = model.kernel.supports(box.dim)
             tree = KDTree(model.centers / self._scales)
             # Most models have no hole, nor anything near one, and then skip the check at each step.
             if tree.query(box.sample(_PROBES) / self._scales)[0].max() > 0.7:
                 self._tree = tree
 
-    def check_start(self, x: Array) -> None:
-        for entry, (low, high) in zip(x.tolist(), self._limits):
-            if not low <= entry <= high:
-                raise ValueError(
-                    f"the state {show(x)} lies outside the model's domain {self._box}, where it "
-                    "has no data; start inside, or fit a model on a larger box"
-                )
+    def admit(self, x: Array) -> Array:
+        """Return the state to plan from, or refuse it."""
+        x = onto_faces(x, self._box)
+        if not all(low <= entry <= high for entry, (low, high) in zip(x.tolist(), self._limits)):
+            raise ValueError(
+                f"the state {show(x)} lies outside the model's domain {self._box}, where it has no "
+                "data; start inside, or fit a model on a larger box"
+            )
         if self._tree is not None and self._uncovered(x[None]).size:
             raise ValueError(
                 f"the state {show(x)} lies outside the data: no centre is within the kernel's "
                 "support; add centres there or choose a larger support"
             )
+        return x
 
-    def check_plan(self, states: Array) -> None:
-        if self._visited is not None and not self.warned:
-            far = np.asarray(self._visited.query(states[:-1] / self._span)[0]) > self._reach
+    def guesswork(self, plan: Plan) -> str | None:
+        """Say where a plan leaves the states or inputs that were sampled, if it does."""
+        if self._visited is not None:
+            far = np.asarray(self._visited.query(plan.states[:-1] / self._span)[0]) > self._reach
             if far.any():
-                self.warned = True
-                warn(
-                    f"the plan visits {show(states[far.argmax()], 3)}, outside the region that the "
-                    "data cover; the model is guessing there",
-                    CoverageWarning,
-                )
-        if self._tree is not None and (holes := self._uncovered(states[:-1])).size:
+                return f"the plan visits {show(plan.states[far.argmax()], 3)}"
+        if self._inputs is not None and not (near := self._inputs.contains(plan.inputs)).all():
+            return f"the plan uses the input {show(plan.inputs[near.argmin()], 3)}"
+        return None
+
+    def refuse_holes(self, plan: Plan) -> None:
+        if self._tree is not None and (holes := self._uncovered(plan.states[:-1])).size:
             raise SolverError(
                 f"the plan passes through {show(holes[0])}, where no centre is within the kernel's "
                 "support and the model predicts nothing; add centres, choose a larger support or "
@@ -67,3 +74,12 @@ class Coverage:
     def _uncovered(self, states: Array) -> Array:
         assert self._tree is not None
         return states[np.asarray(self._tree.query(states / self._scales)[0]) >= 1.0]
+
+
+def onto_faces(x: Array, box: Box) -> Array:
+    """Undo an excess over the box that a solver's tolerance explains, and leave a larger one."""
+    entries = zip(box.lower.tolist(), x.tolist(), box.upper.tolist())
+    if all(low <= entry <= high for low, entry, high in entries):  # quicker than NumPy
+        return x
+    inside = x.clip(box.lower, box.upper)
+    return np.where(np.abs(x - inside) <= 1e-6 * box.half_widths, inside, x)

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, as_number, as_weight, require_type
-from ..geometry import Box, Polytope, box_or
+from .._support import Array, as_count, as_number, as_weight, positions, require_type
+from ..data import require_same_rate
+from ..geometry import Box, Polytope, aligned, box_or
 from ..interpolation import require_smooth
 from ..models import Surrogate
 from ._protocols import Plan, PredictionModel
@@ -43,12 +44,17 @@ class Problem:
             require_smooth(model.kernel, "optimal control")
         self.horizon = as_count(horizon, "horizon")
         self.n, self.m = model.state_box.dim, model.input_box.dim
-        self.Q, self.R = as_weight(Q, "Q", self.n), as_weight(R, "R", self.m)
+        self.Q, self.R = (
+            as_weight(Q, "Q", self.n, model.state_box.names),
+            as_weight(R, "R", self.m, model.input_box.names),
+        )
         self.given_model, self.given_inputs = model, box_or(model.input_box, input_box, "input_box")
         self.state_set = model.state_box if state_box is None else state_box
         require_type(self.state_set, "state_box", Box, Polytope)
         if self.state_set.dim != self.n:
             raise ValueError(f"state_box must have dimension {self.n}; found {self.state_set.dim}")
+        if isinstance(self.state_set, Box):
+            self.state_set = aligned(self.state_set, model.state_box.names, "state_box")
         self.setpoint = rest = SetPoint(model, self.given_inputs, equilibrium)
         self.model = rest.shift(model, rest.excused)
         self.state_set = shift_set(self.state_set, rest.x)
@@ -64,7 +70,10 @@ class Problem:
         self.state_units, self.input_units = model.state_box.half_widths, self.input_box.half_widths
         self.cost_unit = float(np.diag(self.Q) @ self.state_units**2)
         self.cost_unit += float(np.diag(self.R) @ self.input_units**2)
-        self.least_scale = 10 * float((model.rounding / self.state_units).max()) / TOLERANCE
+        self.noise = float((model.rounding / self.state_units).max())
+        self.least_scale = 10 * self.noise / TOLERANCE
+        # No scaling takes the noise out of the derivatives, so Ipopt must be asked for less.
+        self.tolerance = min(max(TOLERANCE, 1e3 * self.noise), 1e-4)
         self.negligible = 1e3 * model.rounding
 
     @cached_property
@@ -128,6 +137,12 @@ class Problem:
                 f"plant has (states, inputs) = {found}, but the controller's model has "
                 f"{(self.n, self.m)}"
             )
+        model = self.given_model
+        for own, other in ((model.state_box, plant.state_box), (model.input_box, plant.input_box)):
+            if positions(own.names, other.names, "plant") not in (None, list(range(own.dim))):
+                raise ValueError(f"plant has the order {other.names}, but the model {own.names}")
+        systems = {"the model": model, "the plant": plant}
+        require_same_rate({key: getattr(f, "sampling_time", None) for key, f in systems.items()})
 
     def cost(self, states: Array, inputs: Array) -> float:
         x = states[: len(inputs)]
@@ -148,7 +163,7 @@ class Problem:
 
     def scale(self, states: Array) -> float:
         """Return the size of a trajectory in box widths, but no less than rounding can resolve."""
-        return max(float(np.abs(states / self.state_units).max()), self.least_scale)
+        return max(float(np.abs(states / self.state_units).max()), 10 * self.noise / self.tolerance)
 
 
 def _is_empty(lower: Array, upper: Array, normals: Array, offsets: Array) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, Pair, show, warn
+from ..errors import CoverageWarning
 from ..geometry import Box, Polytope
 from ..models import Surrogate
 from ..systems import as_equilibrium, typing_error
@@ -25,6 +26,8 @@ class SetPoint:
         if pair is not None:
             self.x, self.u = as_equilibrium(pair, model.state_box, input_box)
             self.excused = _check_rest(model, (self.x, self.u)) * (self.x.any() or self.u.any())
+        else:
+            _check_origin(model, input_box)
 
     def shift(self, model: PredictionModel, excused: Array | float = 0.0) -> PredictionModel:
         """Return the model in deviations from the set point, less the drift `excused`."""
@@ -53,6 +56,29 @@ class _Shifted:
         return value - self._x - self._excused, first, second
 
 
+def _check_origin(model: PredictionModel, input_box: Box) -> None:
+    box = model.state_box
+    x, u = np.zeros((1, box.dim)), np.zeros((1, input_box.dim))
+    advice = "no equilibrium was given, so the set point is x = 0, u = 0. Pass equilibrium=(x, u)"
+    if not box.contains(x[0]):
+        warn(f"the set point lies outside the model's domain {box}: {advice}", CoverageWarning)
+    elif not input_box.contains(u[0]):
+        warn(f"the set point's input lies outside {input_box}: {advice}", CoverageWarning)
+    elif (
+        np.abs(drift := model.predict(x, u)[0])
+        > np.maximum(_own_error(model), 1e-2 * box.half_widths)
+    ).any():
+        warn(f"the model moves by {show(drift, 2)} in one step from its set point: {advice}")
+
+
+def _own_error(model: PredictionModel) -> Array:
+    """Return how large a drift at a true equilibrium may be put down to the fit."""
+    validation = getattr(model, "validation", None)
+    return np.maximum(
+        1e-3 * model.state_box.half_widths, 3 * validation.kernel.one_step if validation else 0
+    )
+
+
 def _check_rest(model: PredictionModel, pair: Pair) -> Array:
     """Return the drift if it is negligible; refuse a large one, and warn of one in between."""
     drift, box = model.predict(pair[0][None], pair[1][None])[0] - pair[0], model.state_box
@@ -64,7 +90,7 @@ def _check_rest(model: PredictionModel, pair: Pair) -> Array:
     )
     if isinstance(model, Surrogate):
         message += "; if you know that the plant rests here, fit with equilibrium=(x, u)"
-        if (np.abs(drift) < 1e-3 * box.half_widths).all():  # this may be the model's own error
+        if (np.abs(drift) < _own_error(model)).all():
             warn(f"{message}. As it is, expect an offset")
             return np.zeros_like(drift)
     raise ValueError(message)

@@ -13,9 +13,9 @@ SOLVERS = ["ipopt", "ipopt-executable", "fast"]
 
 
 @pytest.fixture(params=SOLVERS)
-def solver(request, pounce):
-    executable = pounce if request.param == "ipopt-executable" else None
-    return {"solver": request.param, "executable": executable}
+def solver(request, executable):
+    path = executable if request.param == "ipopt-executable" else None
+    return {"solver": request.param, "executable": path}
 
 
 @given(st.integers(1, 4), st.integers(1, 3), st.integers(1, 8), st.integers(0, 99))
@@ -74,8 +74,8 @@ def test_an_infeasible_problem_raises_and_the_controller_recovers(plant, solver)
 
 
 @pytest.mark.parametrize("route", ["ipopt", "ipopt-executable"])
-def test_an_unfinished_solve_is_not_a_solution(plant, pounce, route):
-    path = pounce if route == "ipopt-executable" else None
+def test_an_unfinished_solve_is_not_a_solution(plant, executable, route):
+    path = executable if route == "ipopt-executable" else None
     mpc = kl.MPC(plant, 10, 1, 1e-4, solver=route, executable=path, ipopt_options={"max_iter": 1})
     with pytest.raises(kl.SolverError, match="without a solution"):
         mpc.solve([0.5, 0.5])
@@ -93,10 +93,10 @@ def test_an_error_in_a_black_box_reaches_the_caller():
     assert mpc.solve(-0.5).inputs[0, 0] == pytest.approx(0.25)
 
 
-def test_a_black_box_cannot_be_written_out(pounce):
+def test_a_black_box_cannot_be_written_out(executable):
     plant = kl.System(lambda x, u: max(x[0], 0) + u, cube(1), cube(1))
     with pytest.raises(ValueError, match="solver='ipopt'"):
-        kl.MPC(plant, 2, 1, 1, solver="ipopt-executable", executable=pounce)
+        kl.MPC(plant, 2, 1, 1, solver="ipopt-executable", executable=executable)
 
 
 def test_a_one_dimensional_surrogate_from_lists_and_integers(solver):
@@ -145,3 +145,55 @@ def test_starts_without_data_are_refused(plant, example):
         holed.solve([1.13, 1])
     with pytest.raises(ValueError, match="smoothness 1 or more"):
         kl.MPC(kl.fit_surrogate(data, kl.Wendland(2, 0)), 5, 1, 1)
+
+
+@pytest.mark.parametrize("name", ["Q", "R", "setpoint", "set_point", "input_box", "horizon", "N"])
+def test_a_setting_cannot_be_assigned(plant, name):
+    with pytest.raises(AttributeError, match=rf"{name} cannot be changed.*replace"):
+        setattr(kl.MPC(plant, 2, 1, 1), name, 5)
+
+
+def test_replace_makes_a_controller_with_other_settings():
+    mpc = kl.MPC(linear_plant(1, 1), 2, 1, 1)
+    with pytest.warns(UserWarning, match="u_max is no setting"):
+        mpc.u_max = 0.1
+    assert mpc.replace(Q=3).solve(1).inputs[0, 0] == pytest.approx(-3 / 4)
+    assert mpc.solve(1).inputs[0, 0] == pytest.approx(-1 / 2)
+
+
+@pytest.mark.parametrize(
+    ("states", "inputs", "message"),
+    [
+        (kl.Box(20, 80), kl.Box(-9, 9), "set point lies outside the model's domain"),
+        (kl.Box(-20, 80), kl.Box(1, 9), "set point's input lies outside"),
+        (kl.Box(-20, 80), kl.Box(-9, 9), r"moves by \(5\)"),
+    ],
+)
+def test_an_origin_that_is_no_rest_point_draws_a_warning(states, inputs, message):
+    plant = kl.System(lambda x, u: x + 0.1 * (50 - x) + u, states, inputs)
+    with pytest.warns(UserWarning, match=f"{message}.*equilibrium="):
+        kl.MPC(plant, 3, 1, 1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("declared", [None, cube(1)])
+def test_inputs_far_beyond_the_logged_ones_draw_a_warning(declared):
+    x, u = cube(1).sample(200, 0), cube(1, 0.1).sample(200, 1)
+    model = kl.fit_transitions(kl.Transitions(x, u, 0.9 * x + u), input_box=declared)
+    kl.MPC(model, 3, 1, 0.01, cube(1, 0.11)).solve(0.8)
+    wide = kl.MPC(model, 3, 1, 0.01, cube(1))
+    wide.solve(0.01)
+    with pytest.warns(kl.CoverageWarning, match="uses the input"):
+        wide.solve(0.8)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("route", ["ipopt", "fast"])
+def test_a_tank_can_be_drained_to_its_very_bottom(route):
+    tank = kl.System(lambda x, u: x + 0.1 * (u - np.sqrt(x)), kl.Box(0, 1), kl.Box(0, 1))
+    mpc = kl.MPC(tank, 5, 1, 0.01, solver=route)
+    run = kl.simulate(tank, mpc, 0.3, 40)
+    assert run.states.min() >= 0 and run.states[-1, 0] < 1e-3
+    assert mpc.solve(-3.9e-9).states[0, 0] == 0
+    with pytest.raises(ValueError, match="outside the model's domain"):
+        mpc.solve(-1e-4)

@@ -1,5 +1,6 @@
 """Roll a model out over the horizon, with the first and second derivatives of every step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,14 @@ from ...models import Surrogate
 from .._problem import Problem
 from .._setpoint import SetPoint
 
-# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
-compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+
+def compiled(function: Callable[..., Any]) -> Any:
+    # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return njit(function, cache=True, **options)
+    except RuntimeError:  # no folder can be written to
+        return njit(function, **options)
 
 
 class Rollout:
@@ -55,16 +62,18 @@ def _pack(model: Surrogate, rest: SetPoint) -> tuple[Array, ...]:
     d, n = model.centers.shape
     scales, order = model.kernel.supports(n), np.argsort(model.centers[:, 0], kind="stable")
     centers = np.ascontiguousarray(((model.centers[order] - rest.x) / scales).T)
-    coefficients = model.coefficients[order]
-    coefficients[:, :, 0] = coefficients @ np.r_[1.0, rest.u]
+    coefficients, baseline = model.coefficients[order], model.baseline.copy()
+    baseline[0] += np.tensordot(rest.x, baseline[1:], 1)
+    for terms in (coefficients, baseline):
+        terms[:, :, 0] = terms @ np.r_[1.0, rest.u]
+    baseline[0, :, 0] -= rest.x
+    baseline[0, :, 0] -= rest.excused
     weights = np.ascontiguousarray(coefficients.reshape(d, -1).T)
     # Each row is a cubic, then a power of (1 - r).
     profiles = np.zeros((3, 5))
     for row, profile in zip(profiles, model.kernel.profiles):
         row[: len(profile.coefficients)], row[4] = profile.coefficients, profile.power
-    offset = -rest.excused - (0.0 if model.increment else rest.x)
-    linear = np.array([offset, np.full(n, float(model.increment))])
-    return centers, weights, scales, profiles, linear, np.zeros((7 + n + len(weights), d))
+    return centers, weights, scales, profiles, baseline, np.zeros((7 + n + len(weights), d))
 
 
 @compiled
@@ -78,7 +87,7 @@ def _kernel_rollout(
     weights: Array,
     scales: Array,
     profiles: Array,
-    linear: Array,
+    baseline: Array,
     work: Array,
 ) -> None:
     n, d = centers.shape
@@ -117,8 +126,29 @@ def _kernel_rollout(
                 for b in range(a + 1):
                     entry = _dot(count, product, z[b]) + (isotropic if a == b else 0.0)
                     second[k, i, a, b] = second[k, i, b, a] = entry / (scales[a] * scales[b])
-            first[k, i, i] += linear[1, i]
-            states[k + 1, i] = value + linear[0, i] + linear[1, i] * states[k, i]
+            states[k + 1, i] = value
+        _add_baseline(baseline, states[k], inputs[k], states[k + 1], first[k], second[k])
+
+
+@compiled
+def _add_baseline(
+    baseline: Array, x: Array, u: Array, value: Array, first: Array, second: Array
+) -> None:
+    """Add the terms in (1, x) times (1, u), with their derivatives."""
+    n = len(x)
+    for i in range(n):
+        for j in range(len(u) + 1):
+            term, weight = baseline[0, i, j], u[j - 1] if j else 1.0
+            for a in range(n):
+                slope = baseline[1 + a, i, j]
+                term += slope * x[a]
+                first[i, a] += slope * weight
+                if j:
+                    second[i, a, n + j - 1] += slope
+                    second[i, n + j - 1, a] += slope
+            value[i] += term * weight
+            if j:
+                first[i, n + j - 1] += term
 
 
 @compiled

@@ -5,7 +5,7 @@ import math
 import daqp
 import numpy as np
 
-from ..._support import Array
+from ..._support import ONE_SOLVE, Array
 from .._problem import TOLERANCE, Problem
 from .._protocols import Plan
 from ._condensing import assess, condense, newton_step, take_step
@@ -35,11 +35,15 @@ class SQP:
         self._gradient, self._step = np.zeros(N * m), np.zeros(N * m)
         self._no_prices = np.zeros((N, n))
         # Differences below these are rounding noise.
-        self._state_noise = problem.least_scale * TOLERANCE
+        self._state_noise = 10 * problem.noise
         self._cost_noise = N * problem.cost_unit * self._state_noise**2
 
     def solve(self, x: Array, inputs: Array) -> Plan | None:
         """Iterate from the guess `inputs`. Return None if that does not converge."""
+        with ONE_SOLVE:
+            return self._iterate(x, inputs)
+
+    def _iterate(self, x: Array, inputs: Array) -> Plan | None:
         rollout, states, step = self._rollout, self._rollout.states, self._step
         costing = self._weight, self._rows, self._limits
         states[0] = x

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from helpers import central_difference, cube, linear_plant, random_plant, riccati
@@ -54,6 +56,9 @@ def test_the_optimal_value_is_ipopts_on_random_problems():
 @given(st.integers(1, 3), st.integers(1, 2), st.integers(1, 3), st.integers(0, 99))
 def test_compiled_derivatives_equal_numpys_starting_at_a_centre(n, m, smoothness, seed):
     model, inputs = random_model(seed, n, m, smoothness), cube(m, 0.3).sample(3, seed)
+    trend = 0.02 * np.random.default_rng(seed).standard_normal((n + 1, n, m + 1))
+    trend[0, :, 0] = 0
+    model = dataclasses.replace(model, trend=trend)
     rollout = Rollout(Problem(model, 3, 1, 1))
     rollout.advance(inputs)
     found = rollout.states[1:], rollout.first, rollout.second
