@@ -11,11 +11,14 @@ from pathlib import Path
 
 import nbformat
 import psutil
+from nbformat import v4
 from nbgrader.api import Gradebook
 
 HERE = Path(__file__).parent
 NAMES = ["kernels", "kedmd", "mpc", "horizon", "capstone"]
 _NBGRADER = [sys.executable, "-m", "nbgrader"]
+# nbgrader looks for `alembic`, and kernels for `python`, on the PATH, in this process too.
+os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
 
 
 @dataclass(frozen=True)
@@ -76,20 +79,36 @@ def _hand_in(student: Path, name: str, folder: Path) -> str | None:
     if len(found) != 1:
         return "several notebooks" if found else "missing"
     try:
-        notebook = nbformat.reads(found[0].read_text(encoding="utf-8-sig"), 4)
-        for cell in notebook.cells:
-            cell.metadata.pop("tags", None)  # a test tagged skip-execution would pass unrun
+        notebook = _cleaned(nbformat.reads(found[0].read_text(encoding="utf-8-sig"), 4))
         nbformat.validate(notebook)
     except Exception:
         return "corrupt"
+    if not any("nbgrader" in cell.metadata for cell in notebook.cells):
+        return "metadata stripped"
     folder.mkdir(parents=True)
     nbformat.write(notebook, folder / f"{name}.ipynb")
     return None
 
 
+def _cleaned(handed_in: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Keep only what marking needs, so that nothing an editor has added can cost a mark."""
+    makers = {"code": v4.new_code_cell, "markdown": v4.new_markdown_cell, "raw": v4.new_raw_cell}
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook, seen = v4.new_notebook(metadata={"kernelspec": kernel}), {None}
+    for cell in handed_in.cells:
+        # Tags go too: a test tagged skip-execution would pass unrun.
+        notebook.cells.append(makers[cell.cell_type](cell.source))
+        marks = cell.get("metadata", {}).get("nbgrader", {})
+        if marks.get("grade_id") not in seen:  # a copy of a cell runs as an ordinary one
+            seen.add(marks["grade_id"])
+            notebook.cells[-1].metadata.nbgrader = marks
+        if "attachments" in cell:
+            notebook.cells[-1].attachments = cell.attachments
+    return notebook
+
+
 def _autograde(course: Path, name: str, student: str, timeout: float) -> str:
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    environment = os.environ | {"KEDMD_STUDENT": student, "PATH": path, "OMP_NUM_THREADS": "1"}
+    environment = os.environ | {"KEDMD_STUDENT": student, "OMP_NUM_THREADS": "1"}
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen(
         [*_NBGRADER, "autograde", name], cwd=course, env=environment, **quiet

@@ -1,6 +1,9 @@
 """Release, hand in and mark every assignment."""
 
+import copy
 import csv
+import json
+import os
 import re
 import subprocess
 import sys
@@ -109,6 +112,34 @@ def test_a_broken_submission_costs_only_its_own_marks(tmp_path):
         "dying": ("failed to run", 0),
         "endless": ("timed out", 0),
     }
+
+
+def test_what_editors_do_to_a_correct_notebook_costs_no_marks(tmp_path):
+    colab, copied, stripped = (source("horizon") for _ in range(3))
+    error = {
+        "output_type": "error",
+        "ename": "E",
+        "evalue": "",
+        "traceback": [],
+        "errorDetails": {},
+    }
+    cell_named(colab, "index").outputs = [error]
+    colab.metadata.kernelspec.name = "conda-env-of-the-student"
+    answer = cell_named(copied, "index")
+    copied.cells.insert(copied.cells.index(answer), copy.deepcopy(answer))
+    copied.cells.remove(next(c for c in copied.cells if "BEGIN HIDDEN" in c.source))
+    for cell in stripped.cells:
+        cell.metadata = {}
+    for student, notebook in {"colab": colab, "copied": copied, "stripped": stripped}.items():
+        (tmp_path / "in" / student).mkdir(parents=True)
+        (tmp_path / "in" / student / "horizon.ipynb").write_text(json.dumps(notebook))
+
+    command = [sys.executable, HERE / "course.py", "grade", "in", ".", "--assignment", "horizon"]
+    not_activated = os.environ | {"PATH": os.defpath}
+    subprocess.run(command, cwd=tmp_path, env=not_activated, check=True)
+    with (tmp_path / "grades.csv").open(encoding="utf-8-sig") as file:
+        rows = [(row["status"], float(row["points"])) for row in csv.DictReader(file)]
+    assert rows == [("marked", 16), ("marked", 16), ("metadata stripped", 0)]
 
 
 def test_names_stay_text():
