@@ -41,8 +41,16 @@ def test_binders_pip_part_installs_and_survives_a_failed_download(run, tmp_path)
     assert "get-extensions" in run("idaes", "--help")
     run("python", "-c", "import ipywidgets, jupyterlab, jupyterlab_myst, pykoop")
 
-    (tmp_path / "env/bin/idaes").write_text("#!/bin/sh\nexit 1\n")
-    output = run(ROOT / "postBuild")
-    assert "could not get the IDAES solvers" in output and "in-process solvers work" in output
+    # As IDAES does on a platform that it does not know: nothing is installed, and all is well.
+    idaes, only_here = tmp_path / "env/bin/idaes", f"{tmp_path / 'env/bin'}{os.pathsep}{os.defpath}"
+    idaes.write_text("#!/bin/sh\n")
+    output = run("env", f"PATH={only_here}", ROOT / "postBuild", cwd=ROOT)  # as repo2docker does
+    assert "could not get the IDAES solvers" in output and "solved with SQP" in output
+    assert list(tmp_path.glob("env/lib/*/site-packages/kedmd_lit/**/_rollout.*.nbi"))
+
+    program = shutil.which("ipopt") or shutil.which("pounce")
+    idaes.write_text(f'#!/bin/sh\n[ "$3" = auto ] || ln -s {program} {tmp_path}/env/bin/ipopt\n')
+    output = run("env", f"PATH={only_here}", ROOT / "postBuild", cwd=ROOT)
+    assert "solved with the executable" in output and "could not" not in output
     shutil.copy(ROOT / "book/tour.ipynb", tmp_path)
     run("jupyter", "execute", "tour.ipynb")

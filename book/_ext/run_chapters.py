@@ -29,7 +29,7 @@ PAGES = {".ipynb", ".md", ".bib", ".css", ".svg"}  # no chapter's code reads the
 def fingerprint(root: Path) -> str:
     """Digest all that a chapter's outputs depend on, apart from its own code."""
     versions = sorted(f"{found.name}=={found.version}" for found in distributions())
-    digest = hashlib.sha256(repr([sys.version, versions]).encode())
+    digest = hashlib.sha256(repr([sys.version, versions, shutil.which("ipopt")]).encode())
     for path in sorted(
         [*root.glob("kedmd_lit/**/*"), *root.glob("book/**/*"), *root.glob("*.lock")]
     ):

@@ -64,3 +64,8 @@ def test_binders_files_are_in_step_with_pyproject():
     needed = " ".join(r for extra in extras for r in project["optional-dependencies"][extra])
     assert all(name in needed for name in ("idaes-pse", "jupyterlab-myst", "ipywidgets", "pykoop"))
     assert (ROOT / "postBuild").read_text().startswith("#!/bin/bash\nset -e")
+
+
+def test_binder_installs_what_the_idaes_binary_links_to():
+    libraries = set((ROOT / "apt.txt").read_text().split())
+    assert libraries >= {"libgfortran5", "libgomp1", "liblapack3", "libblas3"}
