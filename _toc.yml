@@ -21,6 +21,7 @@ parts:
     chapters:
       - file: book/beyond
       - file: book/tanks
+      - file: book/reactor
       - file: book/own-data
   - caption: Appendices
     chapters:
