@@ -8,9 +8,9 @@ import kedmd_lit as kl
 STORED = Path(__file__).with_name("surrogate-v1.npz")
 
 
-@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("stored", [None, "surrogate-v1.npz", "surrogate-v2.npz"])
 def test_a_round_trip_changes_nothing(example, tmp_path, stored):
-    model = kl.load_surrogate(STORED) if stored else example(9, "koopman")
+    model = kl.load_surrogate(STORED.with_name(stored)) if stored else example(9, "koopman")
     model.save(tmp_path / "no_suffix")
     loaded = kl.load_surrogate(tmp_path / "no_suffix")
     x, u = model.state_box.sample(50), model.input_box.sample(50)
@@ -30,8 +30,17 @@ def test_a_file_of_version_1_opens_whole(plant):
     )
     np.testing.assert_allclose(model([0.2, 0.1], 1), plant([0.2, 0.1], 1), atol=1e-3)
     assert model.increment and model.kernel == kl.Wendland(2, 2, (5, 6)) and len(model.visited) > 50
-    assert model.validation.state_names == ("position", "velocity")
+    assert model.validation.state_names == model.state_box.names == ("position", "velocity")
     assert model.validation.kernel.multi_step.shape == (2,) and not model.equilibrium[0].any()
+
+
+def test_a_file_of_version_2_opens_whole():
+    # Fitted without a kernel to 25 clusters of the reactor. Never regenerate this file either.
+    model = kl.load_surrogate(STORED.with_name("surrogate-v2.npz"))
+    np.testing.assert_allclose(model([0.45, 345], 295), [0.4622446524, 343.2803530629], atol=1e-9)
+    assert model.state_box.names == ("concentration", "temperature") and model.sampling_time == 0.05
+    assert model.input_box.names == ("coolant",) and model.visited_inputs == kl.Box(281, 319)
+    assert model.trend.shape == (3, 2, 2) and model.validation.clustered
 
 
 def test_damage_is_refused_or_harmless(tmp_path):
