@@ -37,6 +37,7 @@ lint: $(READY)
 
 bench: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/closed_loop.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/executable.py
 	$(BIN)/python benchmarks/fitting.py
 
 refresh: $(READY)
