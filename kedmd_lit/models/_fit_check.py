@@ -173,9 +173,13 @@ class FitCheck:
                 f"The kernel's support is too narrow for the spacing of the centres: states lie up "
                 f"to {gap:.2g} supports from the nearest one. Widen it on each axis, or {remedy}"
             )
+        reach = scales / model.state_box.half_widths
         causes = ["too few centres or noisy samples"]
         causes += ["too much regularization"] * (model.regularization > 1e-4 * model.kernel.peak)
         causes += ["states far larger than a step (try increment=True)"] * (not model.increment)
+        causes += ["one support for states of different scales"] * int(
+            reach.max() > 100 * reach.min()
+        )
         return f"Suspect {', or '.join(causes[::-1])}; or {remedy}"
 
 

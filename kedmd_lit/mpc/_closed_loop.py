@@ -10,7 +10,6 @@ from ..geometry import as_point
 from ..models import Surrogate
 from ..systems import System
 from ._controller import MPC
-from ._coverage import onto_faces
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +89,10 @@ def simulate(
         for k in with_progress(range(steps), steps, "closed loop", progress):
             plan = mpc.solve(states[k])
             inputs[k], values[k] = plan.inputs[0], plan.value
-            following = plant.predict(states[k : k + 1], inputs[k : k + 1])[0]
-            states[k + 1] = onto_faces(following, plant.state_box)  # it may be undefined beyond
+            states[k] = plan.states[
+                0
+            ]  # on the face, if it lay beyond one by the solver's tolerance
+            states[k + 1] = plant.predict(plan.states[:1], plan.inputs[:1])[0]
             solvers.append(plan.solver)
     except (Exception, KeyboardInterrupt) as error:
         vars(error)["run"] = record()

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, normal_name, show, warn
@@ -185,8 +184,11 @@ class MPC:
         state = self._coverage.admit(as_point(x, "x", problem.given_model.state_box))
         previous, run.previous = run.previous, None
         found = self._attempt(state, previous)
-        inputs = np.minimum(np.maximum(found.inputs + rest.u, box.lower), box.upper)
-        plan = Plan(inputs, found.states + rest.x, found.value, found.solver)
+        inputs, states = found.inputs.copy(), found.states.copy()  # the originals warm-start
+        if rest.moved:
+            inputs, states = (inputs + rest.u).clip(box.lower, box.upper), states + rest.x
+            states[0] = state
+        plan = Plan(inputs, states, found.value, found.solver)
         self._coverage.refuse_holes(plan)
         if not run.warned and (guess := self._coverage.guesswork(plan)):
             run.warned = True
@@ -215,7 +217,8 @@ class MPC:
         return ocp
 
     def _attempt(self, x: Array, previous: Plan | None) -> Plan:
-        deviation = x - self._problem.setpoint.x
+        rest = self._problem.setpoint
+        deviation = x - rest.x if rest.moved else x
         if previous is not None:
             with suppress(SolverError):  # a stale guess must not decide that there is no solution
                 return self._solver.solve(deviation, previous)

@@ -40,12 +40,12 @@ class Coverage:
 
     def admit(self, x: Array) -> Array:
         """Return the state to plan from, or refuse it."""
-        x = onto_faces(x, self._box)
-        if not all(low <= entry <= high for entry, (low, high) in zip(x.tolist(), self._limits)):
-            raise ValueError(
-                f"the state {show(x)} lies outside the model's domain {self._box}, where it has no "
-                "data; start inside, or fit a model on a larger box"
-            )
+        for entry, (low, high) in zip(x.tolist(), self._limits):  # quicker than NumPy
+            if not low <= entry <= high and not self._box.contains(x := onto_faces(x, self._box)):
+                raise ValueError(
+                    f"the state {show(x)} lies outside the model's domain {self._box}, where it "
+                    "has no data; start inside, or fit a model on a larger box"
+                )
         if self._tree is not None and self._uncovered(x[None]).size:
             raise ValueError(
                 f"the state {show(x)} lies outside the data: no centre is within the kernel's "
@@ -78,8 +78,5 @@ class Coverage:
 
 def onto_faces(x: Array, box: Box) -> Array:
     """Undo an excess over the box that a solver's tolerance explains, and leave a larger one."""
-    entries = zip(box.lower.tolist(), x.tolist(), box.upper.tolist())
-    if all(low <= entry <= high for low, entry, high in entries):  # quicker than NumPy
-        return x
     inside = x.clip(box.lower, box.upper)
     return np.where(np.abs(x - inside) <= 1e-6 * box.half_widths, inside, x)

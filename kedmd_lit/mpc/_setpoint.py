@@ -25,13 +25,15 @@ class SetPoint:
         self.excused = np.zeros_like(self.x)  # the model's drift, if it is due to rounded digits
         if pair is not None:
             self.x, self.u = as_equilibrium(pair, model.state_box, input_box)
-            self.excused = _check_rest(model, (self.x, self.u)) * (self.x.any() or self.u.any())
+            self.excused = _check_rest(model, (self.x, self.u))
         else:
             _check_origin(model, input_box)
+        self.moved = bool(self.x.any() or self.u.any())
+        self.excused *= self.moved
 
     def shift(self, model: PredictionModel, excused: Array | float = 0.0) -> PredictionModel:
         """Return the model in deviations from the set point, less the drift `excused`."""
-        return _Shifted(model, self, excused) if self.x.any() or self.u.any() else model
+        return _Shifted(model, self, excused) if self.moved else model
 
 
 def shift_set(region: Box | Polytope, origin: Array) -> Any:

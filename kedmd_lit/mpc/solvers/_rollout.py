@@ -127,28 +127,28 @@ def _kernel_rollout(
                     entry = _dot(count, product, z[b]) + (isotropic if a == b else 0.0)
                     second[k, i, a, b] = second[k, i, b, a] = entry / (scales[a] * scales[b])
             states[k + 1, i] = value
-        _add_baseline(baseline, states[k], inputs[k], states[k + 1], first[k], second[k])
+        _add_baseline(baseline, k, inputs, states, first, second)
 
 
 @compiled
 def _add_baseline(
-    baseline: Array, x: Array, u: Array, value: Array, first: Array, second: Array
+    baseline: Array, k: int, inputs: Array, states: Array, first: Array, second: Array
 ) -> None:
-    """Add the terms in (1, x) times (1, u), with their derivatives."""
-    n = len(x)
+    """Add the terms in (1, x) times (1, u) to step k, with their derivatives."""
+    n = states.shape[1]
     for i in range(n):
-        for j in range(len(u) + 1):
-            term, weight = baseline[0, i, j], u[j - 1] if j else 1.0
+        for j in range(inputs.shape[1] + 1):
+            term, weight = baseline[0, i, j], inputs[k, j - 1] if j else 1.0
             for a in range(n):
                 slope = baseline[1 + a, i, j]
-                term += slope * x[a]
-                first[i, a] += slope * weight
+                term += slope * states[k, a]
+                first[k, i, a] += slope * weight
                 if j:
-                    second[i, a, n + j - 1] += slope
-                    second[i, n + j - 1, a] += slope
-            value[i] += term * weight
+                    second[k, i, a, n + j - 1] += slope
+                    second[k, i, n + j - 1, a] += slope
+            states[k + 1, i] += term * weight
             if j:
-                first[i, n + j - 1] += term
+                first[k, i, n + j - 1] += term
 
 
 @compiled
