@@ -60,11 +60,12 @@ class FitCheck:
     def validate(self, automatic: bool) -> Validation:
         """Estimate the errors, and warn if they are poor."""
         model, data, box = self._model, self._data, self._model.state_box
-        count = 256 if len(model.centers) < 2000 else 64  # each costs a solve
-        x, u = box.sample(count, seed=0), model.input_box.sample(count, seed=1)
+        x, u = box.sample(256, seed=0), model.input_box.sample(256, seed=1)
         near = KDTree(model.centers / box.half_widths).query(x / box.half_widths)[1]
-        diagonal = self._K.inverse_columns(near)[near, range(count)]
-        left_out = self._remainder[near] / diagonal[:, None, None]
+        # Each centre left out costs a solve, so a large fit makes do with fewer, and repeats them.
+        rows = near[: max(8, int(3e8 / len(model.centers) ** 2))]
+        diagonal = self._K.inverse_columns(rows)[rows, range(len(rows))]
+        left_out = (self._remainder[rows] / diagonal[:, None, None])[np.arange(len(x)) % len(rows)]
         errors = _at(self._trend_error(x) + self._bias(near) - left_out, u)
         estimates = [np.abs(errors), *self._errors_between_lines()]
 
