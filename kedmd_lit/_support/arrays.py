@@ -42,12 +42,12 @@ def show(vector: ArrayLike, digits: int = 6) -> str:
     return "(" + ", ".join(f"{entry:.{digits}g}" for entry in np.ravel(vector)) + ")"
 
 
-def round_up(radius: float) -> float:
-    """Keep one digit, upwards, so that a printed radius never promises more than was found."""
-    if not 0 < radius < math.inf:
-        return radius
-    unit = 10.0 ** math.floor(math.log10(radius))
-    return math.ceil(radius / unit) * unit
+def round_up(number: float, digits: int = 1) -> float:
+    """Round upwards, so that a printed bound never promises more than was found."""
+    if not 0 < abs(number) < math.inf:
+        return number
+    unit = 10.0 ** (math.floor(math.log10(abs(number))) - digits + 1)
+    return math.ceil(number / unit) * unit
 
 
 def listing(numbers: Any, most: int = 8) -> str:

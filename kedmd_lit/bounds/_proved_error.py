@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from .._support import Array, as_array, as_count, as_number, require_type, show, with_one
-from ..geometry import Box, box_or, halve
-from ..interpolation import nonzero_blocks, require_smooth
+from ..geometry import Box, box_or, halve, shared_corners
+from ..interpolation import nonzero_blocks, require_smooth, third_derivative_bound
 from ..models import Surrogate
 from ..systems import System
 
@@ -99,7 +99,7 @@ def certify_error(
     tolerance = as_number(tolerance, "tolerance", positive=True)
     max_cells = as_count(max_cells, "max_cells")
 
-    inputs, signs = input_box.corners(), Box([-1] * n, [1] * n).corners()
+    inputs = input_box.corners()
     extremes = with_one(inputs).T
     weights = model.coefficients @ extremes
     # Below this the error is rounding noise, and no subdivision can bracket it relatively.
@@ -108,7 +108,7 @@ def certify_error(
     attained, worst, upper, cells = -1.0, (box.center, inputs[0]), 0.0, 0
     while True:
         cells += len(middles)
-        points, corner = _shared_corners(middles, half_widths, signs, box)
+        points, corner = shared_corners(middles, half_widths, box)
         true = np.stack([plant(points, u[None]) for u in inputs], axis=-1)
         errors = np.abs(true - model.affine_terms(points) @ extremes)
         if errors.max() > attained:
@@ -137,20 +137,6 @@ def _as_bounds(value: ArrayLike | None, name: str, n: int) -> Array:
     return np.broadcast_to(bounds, (n, n))
 
 
-def _shared_corners(
-    middles: Array, half_widths: Array, signs: Array, box: Box
-) -> tuple[Array, np.ndarray]:
-    """Return the distinct corners of the cells, and for each cell which of them are its own."""
-    lattice = np.rint((middles - box.lower) / half_widths)[:, None] + signs
-    lattice = lattice.reshape(-1, box.dim)
-    order = np.lexsort(lattice.T)
-    fresh = np.r_[True, np.diff(lattice[order], axis=0).any(axis=1)]
-    corner = np.empty(len(order), dtype=np.intp)
-    corner[order] = np.cumsum(fresh) - 1
-    points = np.minimum(box.lower + lattice[order[fresh]] * half_widths, box.upper)
-    return points, corner.reshape(len(middles), -1)
-
-
 def _model_slack(model: Surrogate, weights: Array, middles: Array, half_widths: Array) -> Array:
     """Bound the model's distance from its multilinear interpolant, shape (P, n, 2**m).
 
@@ -161,8 +147,7 @@ def _model_slack(model: Surrogate, weights: Array, middles: Array, half_widths: 
     _, slope, bend = kernel.profiles
     halves, columns = half_widths / scales, weights.reshape(len(weights), -1)
     radius = float(np.linalg.norm(halves))
-    # The second derivative is slope(r) + r bend(r) cos^2; differentiate along r and across it.
-    third = 3 * bend.largest() + bend.derivative().largest()
+    third = third_derivative_bound(kernel, 0.0)
     curvature = np.zeros((len(halves), len(middles), columns.shape[1]))
     mass = np.zeros_like(curvature[0])
     points, centers = middles / scales, model.centers / scales

@@ -3,7 +3,8 @@
 The chapter *Fill distance* derives it. Start reading at ``_distances.py``.
 """
 
-from ._distances import fill_distance, halve, largest_empty_ball, separation_distance
+from ._cells import halve, shared_corners
+from ._distances import fill_distance, largest_empty_ball, separation_distance
 from ._grids import chebyshev_grid, farthest_first, greedy_points, halton_points, uniform_grid
 from ._sets import (
     Ball,

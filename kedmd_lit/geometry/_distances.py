@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support import Array, as_number, as_rows, require_memory
+from .._support import Array, as_number, as_rows
+from ._cells import halve
 from ._sets import Ball, Box, as_points, require_bounded
 
 
@@ -84,11 +85,3 @@ def _branch_and_bound(tree: KDTree, box: Box, tolerance: float) -> Array:
         undecided = middles[ceilings > radius + tolerance]
         middles, half_widths = halve(undecided, half_widths, int(half_widths.argmax()))
     return np.clip(best, box.lower, box.upper)
-
-
-def halve(middles: Array, half_widths: Array, axis: int) -> tuple[Array, Array]:
-    """Cut equally sized cells, given by their midpoints (P, n), across one axis."""
-    require_memory(16 * middles.size, "the subdivision", "ask for a larger tolerance")
-    shift = np.zeros(len(half_widths))
-    shift[axis] = half_widths[axis] / 2
-    return np.vstack([middles - shift, middles + shift]), half_widths - shift

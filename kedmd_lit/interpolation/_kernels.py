@@ -34,12 +34,15 @@ class Profile:
             value *= gap
         return value
 
-    def largest(self) -> float:
-        """Return the maximum of the absolute value, which lies at 0 or at a critical point."""
+    def largest(self, beyond: Any = 0.0) -> Any:
+        """Return the largest absolute value from `beyond` on: there, or at a critical point."""
+        start = np.asarray(beyond, dtype=float)
         if self.power == 0:
-            return float(np.abs(self.coefficients).sum())
-        roots = Polynomial(self.derivative().coefficients).roots().real
-        return float(np.abs(self(np.r_[0.0, roots.clip(0, 1)])).max())
+            return np.abs(self.coefficients).sum() * (start < 1)
+        largest = np.abs(self(start))
+        for root in Polynomial(self.derivative().coefficients).roots().real.clip(0, 1):
+            largest = np.maximum(largest, abs(self(root)) * (root >= start))
+        return largest
 
     def derivative(self) -> "Profile":
         p = Polynomial(self.coefficients)
@@ -194,3 +197,13 @@ def require_smooth(kernel: Wendland, purpose: str) -> None:
             f"{purpose} needs a kernel with smoothness 1 or more; smoothness 0 has a kink at "
             "every centre"
         )
+
+
+def third_derivative_bound(kernel: Wendland, beyond: Any) -> Any:
+    """Bound the third derivative of ``phi(|z|)``, along any unit vector, where |z| >= beyond."""
+    # At the cosine t to z it is (3 t - t^3) bend(r) + t^3 r bend'(r).
+    bend = kernel.profiles[2]
+    change = bend.derivative()
+    return 2 * bend.largest(beyond) + Profile(change.power, (0.0, *change.coefficients)).largest(
+        beyond
+    )

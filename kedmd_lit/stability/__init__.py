@@ -1,7 +1,7 @@
-"""Whether a controller stabilises its plant: the bounds B_N, the index alpha_N, and the report.
+"""Whether a controller stabilises its plant: the bounds B_N, the index alpha_N, and its proof.
 
-The chapters *Cost controllability* and *Practical asymptotic stability* derive it. Start reading
-at ``_suboptimality.py``, and go on to ``_hypotheses.py``.
+The chapters *Cost controllability*, *Practical asymptotic stability* and *A proof with numbers*
+derive it. Start reading at ``_suboptimality.py``, and go on to ``_hypotheses.py`` or ``proof``.
 """
 
 from ._growth import GrowthBounds, growth_bounds
@@ -14,7 +14,9 @@ from ._suboptimality import (
     suboptimality_index,
     suboptimality_program,
 )
+from .proof import RunCheck, StabilityProof, prove_stability
 
 __all__ = ["growth_bounds", "GrowthBounds", "perturbed_growth_bounds"]
 __all__ += ["suboptimality_index", "suboptimality_program", "least_horizon"]
 __all__ += ["LevelSet", "stability_report", "StabilityReport", "ReportLine"]
+__all__ += ["prove_stability", "StabilityProof", "RunCheck"]

@@ -4,6 +4,7 @@ import html
 import math
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 from .._support import round_up
 from ._growth import GrowthBounds
@@ -27,8 +28,29 @@ class ReportLine:
     kind: str
 
 
+class Tabulated:
+    """Shows a result's `lines` and `verdict`, as text and in a notebook."""
+
+    def __repr__(self: Any) -> str:
+        names = max(len(line.name) for line in self.lines)
+        texts = max(len(line.text) for line in self.lines)
+        rows = [f"{line.name:<{names}}  {line.text:<{texts}}  {line.kind}" for line in self.lines]
+        return "\n".join([*rows, "", textwrap.fill(self.verdict, 88)])
+
+    def _repr_html_(self: Any) -> str:
+        def row(tag: str, *cells: str) -> str:
+            style = 'style="text-align: left; padding: 0.1em 0.6em"'
+            joined = "".join(f"<{tag} {style}>{html.escape(c)}</{tag}>" for c in cells)
+            return f"<tr>{joined}</tr>"
+
+        body = "".join(row("td", line.name, line.text, line.kind) for line in self.lines)
+        head = row("th", "Quantity", "Result", "Kind")
+        table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+        return f"{table}<p><strong>{html.escape(self.verdict)}</strong></p>"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class StabilityReport:
+class StabilityReport(Tabulated):
     """What `stability_report` found. Print it, or end a notebook cell with it.
 
     Attributes
@@ -92,20 +114,3 @@ class StabilityReport:
         if self.settling_radius < float("inf"):
             sentences.append(f"The sampled decrease still suggests that {forecast}.")
         return " ".join(sentences)
-
-    def __repr__(self) -> str:
-        names = max(len(line.name) for line in self.lines)
-        texts = max(len(line.text) for line in self.lines)
-        rows = [f"{line.name:<{names}}  {line.text:<{texts}}  {line.kind}" for line in self.lines]
-        return "\n".join([*rows, "", textwrap.fill(self.verdict, 88)])
-
-    def _repr_html_(self) -> str:
-        def row(tag: str, *cells: str) -> str:
-            style = 'style="text-align: left; padding: 0.1em 0.6em"'
-            joined = "".join(f"<{tag} {style}>{html.escape(c)}</{tag}>" for c in cells)
-            return f"<tr>{joined}</tr>"
-
-        body = "".join(row("td", line.name, line.text, line.kind) for line in self.lines)
-        head = row("th", "Quantity", "Result", "Kind")
-        table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-        return f"{table}<p><strong>{html.escape(self.verdict)}</strong></p>"

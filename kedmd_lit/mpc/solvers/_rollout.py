@@ -57,6 +57,34 @@ class Rollout:
             _, self.first[:], self.second[:] = self.model.expand(self.states[:-1], inputs)
 
 
+def compiled_expansion(
+    model: Surrogate, problem: Problem
+) -> Callable[[Array, Array], tuple[Array, ...]]:
+    """Return `problem.model.expand` in a form for large batches within the domain."""
+    box, data = problem.model.state_box, _pack(model, problem.setpoint)
+
+    def expand(x: Array, u: Array) -> tuple[Array, ...]:
+        (count, n), size = x.shape, x.shape[1] + u.shape[1]
+        states, first = np.zeros((count, 2, n)), np.zeros((count, n, size))
+        states[:, 0], second = x, np.zeros((count, n, size, size))
+        _single_steps(
+            np.array(u, order="C"), states, first, second, np.array([box.lower, box.upper]), data
+        )
+        return states[:, 1], first, second
+
+    return expand
+
+
+@compiled
+def _single_steps(
+    inputs: Array, states: Array, first: Array, second: Array, limits: Array, data: Any
+) -> None:
+    for p in range(len(inputs)):
+        _kernel_rollout(
+            inputs[p : p + 1], states[p], first[p : p + 1], second[p : p + 1], limits, *data
+        )
+
+
 def _pack(model: Surrogate, rest: SetPoint) -> tuple[Array, ...]:
     """Shift the model to the set point, with the centres along the last axis, in order of x_1."""
     d, n = model.centers.shape

@@ -1,0 +1,58 @@
+"""Try to refute what the proof assumes. These samples can only ever turn a verdict to no."""
+
+import numpy as np
+
+from ..._support import Array, show
+from ...mpc import PredictionModel, Problem
+
+_PROBES = 10_000
+
+
+def refute(
+    plant: PredictionModel, bounds: Array, model: PredictionModel, problem: Problem
+) -> str | None:
+    """Return an assumption that the plant or the model contradicts, in words."""
+    box, inputs, rest = problem.bounding_box, problem.input_box, problem.setpoint
+    origin, noise = (np.zeros((1, box.dim)), np.zeros((1, inputs.dim))), 100 * plant.rounding
+    if (np.abs(drift := plant.predict(*origin)[0]) > noise).any():
+        return (
+            f"the set point is no equilibrium of the plant, which moves by {show(drift, 2)} there; "
+            "take the pair from find_equilibrium(plant, ...)"
+        )
+    if (np.abs(drift := model.predict(*origin)[0]) > 10 * model.rounding + noise).any():
+        return (
+            f"the set point is no equilibrium of the model, which moves by {show(drift, 2)} there; "
+            "fit with equilibrium=(x, u)"
+        )
+
+    # Pairs of states: far apart and close, anywhere and at every distance from the set point.
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(box.lower, box.upper, (2, _PROBES, box.dim))
+    shrink = np.minimum(10 ** rng.uniform(-12, 6, (_PROBES, 1)), 1) ** rng.random((_PROBES, 1))
+    a, b = a * shrink, b * shrink
+    b = a + (b - a) * np.minimum(10 ** rng.uniform(-3, 2, (_PROBES, 1)), 1)
+    b[::4] = 0.0
+    corners = inputs.corners()
+    mixture = rng.dirichlet(np.ones(len(corners)), _PROBES)
+    u, middle, half = mixture @ corners, (a + b) / 2, np.abs(b - a) / 2
+    values = plant.predict(middle, u)
+
+    blend = sum(
+        w[:, None] * plant.predict(middle, np.tile(v, (_PROBES, 1)))
+        for w, v in zip(mixture.T, corners)
+    )
+    noise = noise + 1e-14 * np.abs(values)
+    if (defects := np.abs(values - blend) - noise).max() > 0:
+        where = show(middle[defects.max(axis=1).argmax()] + rest.x, 3)
+        return (
+            f"the plant is not affine in u: at x = {where} it is {defects.max():.1e} away from that"
+        )
+    bulge = np.abs(plant.predict(a, u) + plant.predict(b, u) - 2 * values)
+    allowed = np.einsum("iab,pa,pb->pi", bounds, half, half) + noise
+    if (excess := bulge / allowed).max() > 1:
+        where = show(middle[excess.max(axis=1).argmax()] + rest.x, 3)
+        return (
+            f"second_derivative is false: near x = {where} the plant bends {excess.max():.2g} "
+            "times as much as it allows; state a true bound"
+        )
+    return None

@@ -1,0 +1,109 @@
+"""Fact C: wherever ``B_k |y|^2 <= level``, some plan of k steps costs at most ``B_k |y|^2``."""
+
+import numpy as np
+
+from ..._support import Array
+from .._linearisation import feedback_gain
+from ._enclosures import Enclosure, at_input_corners
+from ._space import Space, norms, spectral_norms
+from ._subdivision import Cells, OutOfBudget, Subdivision
+
+
+class GrowthProver:
+    """The plans come from the linearisation's Riccati feedback. Any plan would be sound."""
+
+    def __init__(self, f: Enclosure, space: Space, R: Array, horizon: int, level: float) -> None:
+        self._f, self._space, self._R, self._level = f, space, R, level
+        origin, U = np.zeros((1, space.n)), space.inputs
+        self._rest = f(origin, np.zeros((1, U.dim)))
+        self._corners = at_input_corners(f, origin, space)
+        pushed = f(np.zeros((U.dim, space.n)), np.diag(U.upper)).value
+        self._A, self._B = self._rest.slope[0], (pushed - self._rest.value).T / U.upper
+        # Entry r is for a plan with r more costed states; the last input serves no purpose.
+        self._gains, P = [np.zeros((U.dim, space.n))], np.eye(space.n)
+        for _ in range(horizon - 1):
+            self._gains.append(K := feedback_gain(self._A, self._B, P, R))
+            P = (
+                np.eye(space.n)
+                + K.T @ R @ K
+                + (self._A - self._B @ K).T @ P @ (self._A - self._B @ K)
+            )
+
+    def bound(self, k: int, subdivision: Subdivision, tolerance: float) -> float:
+        limit = self.near_origin(k, 0.0)
+        inner = self._space.room
+        while not (inside := self.near_origin(k, inner)) <= (1 + tolerance / 2) * limit:
+            if (inner := inner / 2) < 1e3 * self._f.noise:
+                raise OutOfBudget("the model's rounding error, near the set point")
+
+        def judge(cells: Cells, enough: float) -> tuple[Array, Array]:
+            # Where B_k |y|^2 exceeds the level, nothing is claimed.
+            ceilings = self._level * (1 + 1e-9) / cells.nearest**2
+            ceilings[cells.farthest <= inner] = inside
+            todo, ratios = ceilings > enough, np.zeros(0)
+            if todo.any():
+                costs, planned = self.on_cells(k, cells[todo])
+                ceilings[todo] = np.fmin(ceilings[todo], planned)
+                squares = norms(cells.y[todo]) ** 2
+                ratios = (np.fmin(costs, self._level) / squares)[squares > inner**2]
+            return ratios, ceilings
+
+        return subdivision.supremum(judge, lambda attained: (1 + tolerance) * attained, limit)
+
+    def on_cells(self, k: int, cells: Cells) -> tuple[Array, Array]:
+        """Return the cost of each midpoint's plan, and its largest ratio to ``|y|^2`` in the cell.
+
+        From the midpoint plus d, the same inputs lead to the state y_i + Phi_i d, give or take
+        `stray`. Without that last part the cost is ``cost + 2 pull'd + d'Wd``.
+        """
+        space, (count, n), delta = self._space, cells.y.shape, cells.radius
+        y, Phi, stray = cells.y, np.tile(np.eye(n), (count, 1, 1)), np.zeros(count)
+        cost, pull, W, strays = np.zeros(count), np.zeros((count, n)), np.zeros_like(Phi), 0.0
+        spread, gram, admissible, safe = np.full(count, delta), Phi, np.True_, np.True_
+        for K in self._gains[k - 1 :: -1]:
+            u = np.clip(-y @ K.T, space.inputs.lower, space.inputs.upper)
+            cost += norms(y) ** 2 + np.einsum("pj,pj->p", u @ self._R, u)
+            pull += np.einsum("pia,pi->pa", Phi, y)
+            W, strays = W + gram, strays + stray**2
+
+            local = self._f(y, u)
+            stray = np.sqrt(_largest_eigenvalues(local.slope.mT @ local.slope)) * stray
+            stray += local.remainder(spread)
+            y, Phi = local.value, local.slope @ Phi
+            gram = Phi.mT @ Phi
+            spread = np.sqrt(_largest_eigenvalues(gram)) * delta + stray
+            clearance = space.clearances(y).min(axis=1)
+            admissible, safe = admissible & (clearance >= 0), safe & (clearance >= spread)
+
+        ratio = cost / np.maximum(norms(cells.y) ** 2, 1e-200)
+        excess = 2 * norms(pull - ratio[:, None] * cells.y) * delta
+        excess += np.maximum(_largest_eigenvalues(W) - ratio, 0) * delta**2
+        root = np.sqrt(ratio + excess / cells.nearest**2) + np.sqrt(strays) / cells.nearest
+        return np.where(admissible, cost, np.inf), np.where(safe, root**2, np.inf)
+
+    def near_origin(self, k: int, radius: float) -> float:
+        """Bound the ratio on a ball, with the inputs of the linearisation's own optimal plan.
+
+        Sizes are per unit of ``|y|``. The state is Phi y, give or take `stray`.
+        """
+        space, A, B, rest = self._space, self._A, self._B, self._rest
+        input_room = np.minimum(-space.inputs.lower, space.inputs.upper)
+        coupling = max(spectral_norms(corner.slope[0] - A) for corner in self._corners)
+        Phi, P, stray, strays, size = np.eye(space.n), np.zeros_like(A), 0.0, 0.0, 1.0
+        for K in self._gains[k - 1 :: -1]:
+            inputs = -K @ Phi
+            P, strays = P + Phi.T @ Phi + inputs.T @ self._R @ inputs, strays + stray**2
+            share = (norms(inputs) * radius / input_room).max()  # of the input box
+            bend = max(np.max(corner.curvature(size * radius)) for corner in self._corners)
+            slope_error = rest.slope_error * (radius > 0) + share * coupling
+            stray = spectral_norms(A) * stray + (slope_error + bend * size * radius / 2) * size
+            Phi = A @ Phi + B @ inputs
+            size = spectral_norms(Phi) + stray
+            if share > 1 or size * radius > space.room:
+                return np.inf
+        return float(np.sqrt(np.linalg.eigvalsh(P)[-1]) + np.sqrt(strays)) ** 2
+
+
+def _largest_eigenvalues(symmetric: Array) -> Array:
+    """Bound them from above by the largest row sum, which is far quicker than finding them."""
+    return np.abs(symmetric).sum(axis=2).max(axis=1)

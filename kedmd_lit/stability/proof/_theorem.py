@@ -1,0 +1,254 @@
+"""From four facts about the model and the plant to the decrease of V_N on the plant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support import Array, as_array, as_count, as_number, read_only, require_type, with_progress
+from ...models import Surrogate
+from ...mpc import MPC
+from ...systems import System
+from .._suboptimality import suboptimality_index
+from ._assumptions import refute
+from ._enclosures import BlackBoxEnclosure, Enclosure, KernelEnclosure
+from ._facts import Facts
+from ._growth_bounds import GrowthProver
+from ._result import StabilityProof
+from ._space import Space
+from ._subdivision import OutOfBudget, Subdivision
+
+
+def prove_stability(
+    plant: System,
+    mpc: MPC,
+    level: float,
+    second_derivative: ArrayLike | None = None,
+    *,
+    tolerance: float = 0.004,
+    max_cells: int = 10_000_000,
+    max_seconds: float = 600.0,
+    progress: bool | None = None,
+) -> StabilityProof:
+    """Prove that the controller stabilises the plant from ``S = {V_N <= level}``, or say why not.
+
+    The proof holds up to rounding, for optimal plans, and under two assumptions on the plant: it is
+    affine in u, and `second_derivative` is true. Samples may refute those, but none enters a bound.
+    Two states take seconds and three take minutes. The plans are not corrected by feedback, so the
+    model's Lipschitz constant to the power N must stay moderate.
+
+    Parameters
+    ----------
+    plant : System
+        A black box. The controller's set point must be its equilibrium, up to rounding.
+    mpc : MPC
+        With a `Surrogate`, or the plant itself, as its model, and with boxes as constraints. The
+        set point must lie strictly inside both.
+    level : float
+    second_derivative : float, or array_like of shape (n,) or (n, n, n)
+        Bounds ``|d^2 F_i / dx_a dx_b|`` within the controller's constraints: for all i, a and b,
+        for each i, or for each entry (i, a, b). Required.
+    tolerance : float
+        How far, relatively, each B_k may lie above the costliest plan found. Less takes more cells.
+    max_cells, max_seconds : int, float
+        The proof gives up when either is spent.
+    progress : bool, optional
+        As in `simulate`.
+
+    Examples
+    --------
+    >>> import kedmd_lit as kl
+    >>> plant = System(lambda x, u: np.sin(x) + u, kl.Box(-2, 2), kl.Box(-1, 1))
+    >>> model = kl.fit_surrogate(kl.sample_clusters(plant, kl.uniform_grid(plant.state_box, 15)))
+    >>> proof = prove_stability(plant, MPC(model, 3, Q=1, R=1), level=1, second_derivative=1)
+    >>> proof.proved, proof.contains(0.5), proof.contains(1.5)
+    (True, True, False)
+    """
+    require_type(plant, "plant", System)
+    require_type(mpc, "mpc", MPC)
+    _require_supported(plant, mpc)
+    bounds, level = (
+        _as_bounds(second_derivative, mpc.problem.n),
+        as_number(level, "level", positive=True),
+    )
+    tolerance = as_number(tolerance, "tolerance", positive=True)
+    budget = as_count(max_cells, "max_cells"), as_number(max_seconds, "max_seconds", positive=True)
+
+    prover = _Prover(plant, mpc, level, bounds, budget)
+    try:
+        for _ in with_progress(prover.steps(tolerance), mpc.horizon + 3, "proof", progress):
+            pass
+    except OutOfBudget as limit:
+        prover.note(
+            reason=f"{prover.task} was stopped by {limit}, after {prover.subdivision.cells:,} "
+            "cells; allow more, or try a larger tolerance, a lower level, a shorter horizon or a "
+            "sharper second_derivative"
+        )
+    return replace(prover.proof, cells=prover.subdivision.cells)
+
+
+def amplification(B: Array, L: float) -> float:
+    """Return M: a first state that is off by e changes the root of a plan's cost by at most M e."""
+    powers = L ** (2.0 * np.arange(len(B) - 1))  # for j = 1 ... N - 1
+    return float(np.sqrt(np.max(np.cumsum(powers) - powers + B[:0:-1] * powers)))
+
+
+def affordable_radius(level: float, stages: int, drop: float) -> float:
+    """Return the r at which ``r^2 + (r - drop)^2 + ...`` reaches `level`, with no term below 0."""
+    # Each partial sum is a quadratic in r. It counts if its last term is not yet used up.
+    k = np.arange(1, stages + 1)
+    with np.errstate(invalid="ignore"):
+        roots = drop * (k - 1) / 2 + np.sqrt(level / k - drop**2 * (k**2 - 1) / 12)
+    return float(roots[roots >= drop * (k - 1)].min())
+
+
+def model_loss(B: Array, L: float, eta: float) -> float:
+    """Return how much of alpha_N the model's error can cost."""
+    shift = eta * amplification(B, L) if eta else 0.0
+    return float(2 * np.sqrt(B[-1]) * shift + shift**2)
+
+
+class _Prover:
+    def __init__(
+        self, plant: System, mpc: MPC, level: float, bounds: Array, budget: tuple[int, float]
+    ) -> None:
+        self._problem, self._level, self._space = mpc.problem, level, Space(mpc.problem)
+        self._plant, self._exact = mpc.problem.setpoint.shift(plant), mpc.model is plant
+        self._F = BlackBoxEnclosure(self._plant, bounds, self._space)
+        self._f: Enclosure = self._F
+        if isinstance(mpc.model, Surrogate):
+            self._f = KernelEnclosure(mpc.model, mpc.problem, self._space)
+        self._facts = Facts(self._f, self._F, self._space, level)
+        self.subdivision, self.task = Subdivision(self._space, *budget), ""
+        self.proof = StabilityProof(False, "", mpc, level, np.full(mpc.horizon, np.inf))
+
+    def note(self, **fields: Any) -> None:
+        self.proof = replace(self.proof, **fields)
+
+    def steps(self, tolerance: float) -> Iterator[None]:
+        """Go through the proof, pausing after each step, and stop at the first that fails."""
+        problem, N, level = self._problem, self._problem.horizon, self._level
+        if refuted := refute(self._plant, self._F.bounds, problem.model, problem):
+            return self.note(reason=refuted)
+        if N < 2:
+            return self.note(reason="the horizon is too short: with N = 1 no input has any use")
+
+        growth, B = GrowthProver(self._f, self._space, problem.R, N, level), self.proof.growth
+        for k in range(1, N + 1):
+            self.task = f"the growth bound B_{k}"
+            B[k - 1] = max(growth.bound(k, self.subdivision, tolerance), 1.0, *B[: k - 1])
+            yield
+        alpha_N, cover = suboptimality_index(B), np.vstack(self.subdivision.closed)
+        cover[:, : problem.n] += problem.setpoint.x
+        self.note(growth=read_only(B), model_alpha=alpha_N, cover=cover)
+        if not alpha_N > 0:
+            at_rest = suboptimality_index(
+                np.maximum.accumulate([growth.near_origin(k + 1, 0.0) for k in range(N)])
+            )
+            advice = "a lower level, a smaller tolerance or " * (at_rest > 0) + "a longer horizon"
+            return self.note(
+                reason=f"the horizon condition fails: alpha_{N} is {alpha_N:.2g} by the proved "
+                f"growth bounds, and {at_rest:.2g} at the set point alone; try {advice}"
+            )
+
+        self.task, allowance = "the Lipschitz constant", 0.02 * np.sqrt(level)
+        extent = self._radius(2, np.sqrt(level))
+        radius, L = self._radius(N, extent), self._lipschitz(extent + allowance)
+        self.note(radius=radius, extent=extent, lipschitz=L)
+        yield
+        self.task = "the model's error"
+        harmless = 0.02 * alpha_N / (np.sqrt(B[-1]) * amplification(B, L))
+        eta = 0.0 if self._exact else self._error(radius, harmless)
+        if self._deviation(L, eta) > allowance:  # the disturbed plans may leave the ball
+            L = max(L, self._lipschitz(np.inf))
+        loss = model_loss(B, L, eta)
+        self.note(lipschitz=L, error=eta)
+        if not alpha_N - loss > 0:
+            needed = (np.sqrt(B[-1] + alpha_N) - np.sqrt(B[-1])) / amplification(B, L)
+            return self.note(
+                alpha=alpha_N - loss,
+                reason=f"the model's error is too large: it is {eta:.2g} of the root of the "
+                f"stage cost, and must be below {needed:.2g}; fit a more accurate model, with a "
+                "centre on the set point, or try a lower level",
+            )
+        yield
+        self.task, deviation = "the distance from the constraints", self._deviation(L, eta)
+        if not (gap := self._clearance(deviation)) >= deviation:
+            return self.note(
+                reason=f"the constraints are too near: plans keep a distance of {max(gap, 0):.2g} "
+                f"from them, and the model's error needs more than {deviation:.2g}; try a "
+                "lower level"
+            )
+        yield
+        self.note(
+            proved=True,
+            alpha=alpha_N - loss,
+            reason="from every state of S, optimal plans exist at every step, and under them the "
+            "plant keeps the constraints and tends to the set point. This holds up to rounding, if "
+            "the plant is affine in u and second_derivative is true",
+        )
+
+    def _radius(self, stages: int, known: float) -> float:
+        """Bound a state with so many costed stages from it on, all but the last within `known`."""
+        judge, slack = partial(self._facts.drop, known), 0.02 * known
+        drop = self.subdivision.supremum(judge, lambda attained: attained + slack, 0.0)
+        return min(known, affordable_radius(self._level, stages, max(drop, 0.0)))
+
+    def _lipschitz(self, extent: float) -> float:
+        judge = partial(self._facts.lipschitz, extent)
+        return self.subdivision.supremum(judge, lambda attained: max(1.002 * attained, 0.1), 0.0)
+
+    def _error(self, extent: float, harmless: float) -> float:
+        """Return eta, with a slack of a twentieth and of about what is `harmless`."""
+        radii = self._space.room * 0.5 ** np.arange(60)
+        slopes, slacks = np.transpose([self._facts.error_near_origin(radius) for radius in radii])
+        best = np.argmin(np.maximum(slacks, harmless))  # the largest radius that serves
+        judge, least = partial(self._facts.error, extent, radii[best]), max(harmless, slacks[best])
+        outside = self.subdivision.supremum(
+            judge, lambda attained: 1.05 * attained + least, slopes[best]
+        )
+        in_state = max(outside, slopes[best] + slacks[best])
+        return float(np.hypot(in_state, self._facts.input_error(self._problem.R)))
+
+    def _clearance(self, needed: float) -> float:
+        judge, slack = self._facts.intrusion, 0.005 * self._space.room
+        return -self.subdivision.supremum(judge, lambda attained: max(-needed, attained + slack))
+
+    def _deviation(self, L: float, eta: float) -> float:
+        """Bound how far the plant's next state moves the rest of a plan."""
+        return float(
+            eta
+            and eta * np.sqrt(self._level) * np.float64(max(L, 1)) ** (self._problem.horizon - 2)
+        )
+
+
+def _require_supported(plant: System, mpc: MPC) -> None:
+    problem, inputs = mpc.problem, mpc.problem.input_box
+    problem.require_matching(plant)
+    if not isinstance(mpc.model, Surrogate) and mpc.model is not plant:
+        raise ValueError(
+            "mpc must predict with a Surrogate or with the plant itself, since nothing bounds the "
+            "derivatives of another System"
+        )
+    if len(problem.normals):
+        raise ValueError("mpc must have a Box as its state_box; a Polytope is not supported")
+    lower, upper = np.r_[problem.lower[-1], inputs.lower], np.r_[problem.upper[-1], inputs.upper]
+    if not ((lower < 0) & (upper > 0)).all():
+        raise ValueError(
+            "the set point must lie strictly inside the tightened state_box and input_box"
+        )
+
+
+def _as_bounds(value: ArrayLike | None, n: int) -> Array:
+    if value is None:
+        raise ValueError("give second_derivative: samples alone prove nothing")
+    bounds = as_array(value, "second_derivative")
+    if bounds.shape not in ((), (n,), (n, n, n)) or (bounds < 0).any():
+        raise ValueError(
+            f"second_derivative must be a number or have shape ({n},) or ({n}, {n}, {n}), with no "
+            f"entry below 0, and must cover the mixed derivatives; found shape {bounds.shape}"
+        )
+    return np.broadcast_to(bounds[:, None, None] if bounds.ndim == 1 else bounds, (n, n, n))
