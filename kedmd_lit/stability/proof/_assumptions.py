@@ -8,22 +8,24 @@ from ...mpc import PredictionModel, Problem
 _PROBES = 10_000
 
 
-def refute(
-    plant: PredictionModel, bounds: Array, model: PredictionModel, problem: Problem
-) -> str | None:
+def refute(plant: PredictionModel, bounds: Array, problem: Problem, level: float) -> str | None:
     """Return an assumption that the plant or the model contradicts, in words."""
-    box, inputs, rest = problem.bounding_box, problem.input_box, problem.setpoint
-    origin, noise = (np.zeros((1, box.dim)), np.zeros((1, inputs.dim))), 100 * plant.rounding
-    if (np.abs(drift := plant.predict(*origin)[0]) > noise).any():
-        return (
-            f"the set point is no equilibrium of the plant, which moves by {show(drift, 2)} there; "
-            "take the pair from find_equilibrium(plant, ...)"
-        )
-    if (np.abs(drift := model.predict(*origin)[0]) > 10 * model.rounding + noise).any():
-        return (
-            f"the set point is no equilibrium of the model, which moves by {show(drift, 2)} there; "
-            "fit with equilibrium=(x, u)"
-        )
+    box, inputs, rest, model = (
+        problem.bounding_box,
+        problem.input_box,
+        problem.setpoint,
+        problem.model,
+    )
+    noise = 100 * np.finfo(float).eps * (np.abs(rest.x) + np.maximum(-box.lower, box.upper))
+    for name, f, rounding, advice in (
+        ("plant", plant, noise, "take the pair from find_equilibrium(plant, ...)"),
+        ("model", model, noise + 10 * model.rounding, "fit with equilibrium=(x, u)"),
+    ):
+        drift = f.predict(np.zeros((1, box.dim)), np.zeros((1, inputs.dim)))[0]
+        # The rounding of a huge box is no excuse for a drift that shows on the scale of S.
+        if (np.abs(drift) > rounding).any() or drift @ problem.Q @ drift > 1e-16 * level:
+            moves = f"which moves by {show(drift, 2)} there"
+            return f"the set point is no equilibrium of the {name}, {moves}; {advice}"
 
     # Pairs of states: far apart and close, anywhere and at every distance from the set point.
     rng = np.random.default_rng(0)

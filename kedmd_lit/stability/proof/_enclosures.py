@@ -51,6 +51,13 @@ def at_input_corners(f: Enclosure, y: Array, space: Space) -> list[Local]:
     return [f(y, np.tile(u, (len(y), 1))) for u in space.inputs.corners()]
 
 
+def input_gain(f: Enclosure, space: Space) -> tuple[Array, Array]:
+    """Return the derivative (n, m) in u at the set point, and each column's rounding error."""
+    U, origin = space.inputs, np.zeros((space.inputs.dim, space.n))
+    change = f(origin, np.diag(U.upper)).value - f(origin, np.diag(U.lower)).value
+    return change.T / (2 * U.half_widths), f.noise / U.half_widths
+
+
 class BlackBoxEnclosure:
     """A plant of which only `bounds[i, a, b]` on its second partial derivatives are known."""
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support import Array
 from ...geometry import shared_corners
-from ._enclosures import BlackBoxEnclosure, Enclosure, at_input_corners
+from ._enclosures import BlackBoxEnclosure, Enclosure, at_input_corners, input_gain
 from ._space import Space, norms, spectral_norms
 from ._subdivision import Cells
 
@@ -66,11 +66,12 @@ class Facts:
 
     def input_error(self, R: Array) -> float:
         """Fact B at the set point: the error there, which is linear in u, over ``sqrt(u'Ru)``."""
-        U = self._space.inputs
-        x, u = np.zeros((U.dim + 1, self._space.n)), np.vstack([np.zeros(U.dim), np.diag(U.upper)])
-        errors = self._plant.values(x, u) - self._f(x, u).value
-        gain = (errors[1:] - errors[0]) / U.upper[:, None]
-        return float(spectral_norms(np.linalg.solve(np.linalg.cholesky(R), gain)))
+        (true, noise), (own, own_noise) = (
+            input_gain(f, self._space) for f in (self._plant, self._f)
+        )
+        unweigh = np.linalg.inv(np.linalg.cholesky(R))
+        rounding = norms(noise + own_noise) * spectral_norms(unweigh)
+        return float(spectral_norms(unweigh @ (true - own).T) + rounding)
 
     def intrusion(self, cells: Cells, _: float) -> tuple[Array, Array]:
         """Fact D: minus the distance from the constraints of a successor that fits the level."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support import Array
 from .._linearisation import feedback_gain
-from ._enclosures import Enclosure, at_input_corners
+from ._enclosures import Enclosure, at_input_corners, input_gain
 from ._space import Space, norms, spectral_norms
 from ._subdivision import Cells, OutOfBudget, Subdivision
 
@@ -17,8 +17,7 @@ class GrowthProver:
         origin, U = np.zeros((1, space.n)), space.inputs
         self._rest = f(origin, np.zeros((1, U.dim)))
         self._corners = at_input_corners(f, origin, space)
-        pushed = f(np.zeros((U.dim, space.n)), np.diag(U.upper)).value
-        self._A, self._B = self._rest.slope[0], (pushed - self._rest.value).T / U.upper
+        self._A, (self._B, self._gain_error) = self._rest.slope[0], input_gain(f, space)
         # Entry r is for a plan with r more costed states; the last input serves no purpose.
         self._gains, P = [np.zeros((U.dim, space.n))], np.eye(space.n)
         for _ in range(horizon - 1):
@@ -88,15 +87,16 @@ class GrowthProver:
         """
         space, A, B, rest = self._space, self._A, self._B, self._rest
         input_room = np.minimum(-space.inputs.lower, space.inputs.upper)
-        coupling = max(spectral_norms(corner.slope[0] - A) for corner in self._corners)
+        coupling = np.max([spectral_norms(corner.slope[0] - A) for corner in self._corners])
         Phi, P, stray, strays, size = np.eye(space.n), np.zeros_like(A), 0.0, 0.0, 1.0
         for K in self._gains[k - 1 :: -1]:
             inputs = -K @ Phi
             P, strays = P + Phi.T @ Phi + inputs.T @ self._R @ inputs, strays + stray**2
             share = (norms(inputs) * radius / input_room).max()  # of the input box
-            bend = max(np.max(corner.curvature(size * radius)) for corner in self._corners)
+            bend = np.max([corner.curvature(size * radius) for corner in self._corners])
             slope_error = rest.slope_error * (radius > 0) + share * coupling
             stray = spectral_norms(A) * stray + (slope_error + bend * size * radius / 2) * size
+            stray += (self._gain_error @ norms(inputs)) * (radius > 0)
             Phi = A @ Phi + B @ inputs
             size = spectral_norms(Phi) + stray
             if share > 1 or size * radius > space.room:

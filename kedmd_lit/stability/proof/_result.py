@@ -48,7 +48,8 @@ class StabilityProof(Tabulated):
     mpc : MPC
     level : float
     growth : ndarray, shape (N,)
-        The model has ``V_k(x) <= growth[k - 1] |x|^2`` wherever the right side is at most `level`.
+        The model has ``V_k(x) <= growth[k - 1] |x|^2`` at each state within the constraints at
+        which the right side is at most `level`.
     model_alpha : float
         The index alpha_N of those bounds.
     radius, extent : float
@@ -60,7 +61,7 @@ class StabilityProof(Tabulated):
         Within `radius` and the constraints, the model errs by at most this times the root of the
         stage cost.
     alpha : float
-        The decrease on the plant. It is positive only if `proved`.
+        The decrease on the plant. Minus infinity unless `proved`.
     cells : int
         How many were examined.
     cover : ndarray, shape (P, 2 n)
@@ -104,7 +105,7 @@ class StabilityProof(Tabulated):
         return self.region.contains(x) & self.proved
 
     def envelope(self, x0: ArrayLike, steps: int) -> Array:
-        """Return the proved bound on ``|x(t)|`` for t = 0 ... steps, from a start in S."""
+        """Return the proved bound on ``sqrt(x'Qx)`` for t = 0 ... steps, from a start in S."""
         if not self.contains(x0):
             raise ValueError("the proof does not cover x0: it did not close, or x0 lies outside S")
         return np.sqrt(
@@ -114,8 +115,8 @@ class StabilityProof(Tabulated):
     def check(self, run: ClosedLoop) -> RunCheck:
         """Check that a run of this controller started in S, and that its value fell as promised.
 
-        The proof speaks of optimal plans, and solvers find local optima. A run that passes obeys
-        the promised rate and cost whatever its solver found, down to the solver's accuracy.
+        The proof speaks of optimal plans, and solvers find local optima. A run that passes has,
+        from its own first value and to the solver's accuracy, the promised rate and cost.
         """
         require_type(run, "run", ClosedLoop)
         problem, rest, values = self.mpc.problem, self.mpc.problem.setpoint, run.values
@@ -124,25 +125,25 @@ class StabilityProof(Tabulated):
         if not len(values) or run.states.shape[1:] + run.inputs.shape[1:] != (problem.n, problem.m):
             raise ValueError("run must be a closed loop of this controller, with at least one step")
         x, u = run.states - rest.x, run.inputs - rest.u
-        sizes, floor = (
-            np.einsum("ti,ij,tj->t", x, problem.Q, x),
-            problem.cost_unit * (problem.least_scale / 100) ** 2,
-        )
+        sizes = np.einsum("ti,ij,tj->t", x, problem.Q, x)
         stages = sizes[:-1] + np.einsum("ti,ij,tj->t", u, problem.R, u)
+        noise = 1e3 * problem.noise * np.sqrt(problem.cost_unit)  # in the root of a value
+        slack = 10 * problem.tolerance * values + noise * (np.sqrt(np.abs(values)) + noise)
         # The last state has no value, but its own cost is a lower bound on it.
         following, allowed = np.r_[values[1:], sizes[-1]], values - self.alpha * stages
-        broken = {
-            "V_N exceeds the level": values > self.level,
-            "V_N is less than the stage cost": stages > values * (1 + 1e-6) + floor,
-            "V_N exceeds B_N |x|^2": values > self.growth[-1] * sizes[:-1] + floor,
-            "V_N does not fall as promised": following > allowed + 1e-7 * values + floor,
-            "the state constraints are not met": np.array(
-                [not problem.admits(state) for state in x]
-            ),
+        kept = {
+            "V_N exceeds the level": values <= self.level,
+            "V_N is less than the stage cost": stages <= values + slack,
+            "V_N exceeds B_N |x|^2": values <= self.growth[-1] * sizes[:-1] + slack,
+            "V_N does not fall as promised": following <= allowed + slack,
+            "the state constraints are not met": np.array([problem.admits(state) for state in x]),
+            "the input is not admissible": problem.given_inputs.contains(run.inputs),
         }
-        if found := [(int(steps.argmax()), what) for what, steps in broken.items() if steps.any()]:
+        if found := [
+            (int(steps.argmin()), what) for what, steps in kept.items() if not steps.all()
+        ]:
             return RunCheck(False, "{1} at step {0}".format(*min(found)))
-        return RunCheck(True, f"V_N fell as promised in all {len(values)} steps")
+        return RunCheck(True, f"the {len(values)} values of the run fall as promised")
 
     @property
     def lines(self) -> tuple[ReportLine, ...]:
@@ -159,7 +160,7 @@ class StabilityProof(Tabulated):
             "fall in one step / V_N": ([1 - self.rate], -1, 2),
             "closed-loop cost / V_N": ([self.cost_factor], 1, 2),
         }
-        lines = [ReportLine("level of S", f"{self.level:g}", "exact")]
+        lines = [ReportLine("level of S", f"{self.level!r}", "exact")]
         for name, (numbers, side, digits) in rows.items():
             if np.isfinite(numbers).all():
                 text = ", ".join(f"{side * round_up(side * v, digits):.{digits}g}" for v in numbers)

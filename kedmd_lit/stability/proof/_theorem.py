@@ -131,7 +131,7 @@ class _Prover:
     def steps(self, tolerance: float) -> Iterator[None]:
         """Go through the proof, pausing after each step, and stop at the first that fails."""
         problem, N, level = self._problem, self._problem.horizon, self._level
-        if refuted := refute(self._plant, self._F.bounds, problem.model, problem):
+        if refuted := refute(self._plant, self._F.bounds, problem, level):
             return self.note(reason=refuted)
         if N < 2:
             return self.note(reason="the horizon is too short: with N = 1 no input has any use")
@@ -169,7 +169,6 @@ class _Prover:
         if not alpha_N - loss > 0:
             needed = (np.sqrt(B[-1] + alpha_N) - np.sqrt(B[-1])) / amplification(B, L)
             return self.note(
-                alpha=alpha_N - loss,
                 reason=f"the model's error is too large: it is {eta:.2g} of the root of the "
                 f"stage cost, and must be below {needed:.2g}; fit a more accurate model, with a "
                 "centre on the set point, or try a lower level",
@@ -210,7 +209,7 @@ class _Prover:
         outside = self.subdivision.supremum(
             judge, lambda attained: 1.05 * attained + least, slopes[best]
         )
-        in_state = max(outside, slopes[best] + slacks[best])
+        in_state = np.maximum(outside, slopes[best] + slacks[best])  # unlike max, it keeps a NaN
         return float(np.hypot(in_state, self._facts.input_error(self._problem.R)))
 
     def _clearance(self, needed: float) -> float:
@@ -246,6 +245,8 @@ def _as_bounds(value: ArrayLike | None, n: int) -> Array:
     if value is None:
         raise ValueError("give second_derivative: samples alone prove nothing")
     bounds = as_array(value, "second_derivative")
+    if (bounds > 1e100).any():
+        raise ValueError("second_derivative is too large to compute with")
     if bounds.shape not in ((), (n,), (n, n, n)) or (bounds < 0).any():
         raise ValueError(
             f"second_derivative must be a number or have shape ({n},) or ({n}, {n}, {n}), with no "
