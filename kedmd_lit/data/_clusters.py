@@ -119,7 +119,7 @@ def sample_clusters(
     x = points[cluster] + offsets
     x = np.where((x < box.lower) | (x > box.upper), points[cluster] - offsets, x)
     x = np.clip(x, box.lower, box.upper)
-    return ClusterData(points, x, u, plant(x, u), cluster, box, inputs)
+    return ClusterData(points, x, u, plant(x, u), cluster, box, inputs, plant.sampling_time)
 
 
 def as_centers(centers: ArrayLike, box: Box) -> Array:

@@ -1,6 +1,7 @@
 """Turn a logged table into transitions."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._support import warn
 from ._jumps import find_jumps
 from ._numbers import decimal_mark, read_numbers
-from ._sources import Source, open_sources
+from ._sources import INDEX, Source, open_sources
 from ._table import Table, is_missing
 from ._times import holds_timestamps, read_timestamps, regular_steps
 from ._transitions import Transitions, as_sampling_time, require_same_rate, require_varying_inputs
@@ -26,7 +27,7 @@ def read_log(
     require_excitation: bool = True,
     missing: Sequence[float | str] | float | str = (),
     sampling_time: float | None = None,
-    sheet: str | None = None,
+    sheet: str | int | None = None,
 ) -> Transitions:
     """Read a logged table, and pair each row's state and input with the next state.
 
@@ -43,7 +44,7 @@ def read_log(
     states, inputs : sequence of str
         Column names. A row's input is the one applied from that row's time until the next.
     time : str, optional
-        A column of numbers, clock times or dates; by default a frame's index of dates. A step that
+        A column of numbers, clock times or dates; by default a frame's index. A step that
         is off the median by half of it is a gap. Without it, rows are taken to be evenly spaced.
     episode : str, optional
         A column whose value changes where a new trajectory starts.
@@ -58,7 +59,7 @@ def read_log(
     sampling_time : float, optional
         By default the usual step of `time`, in its own units, or in seconds for clocks and dates.
         Stretches with another one are left out, with a warning.
-    sheet : str, optional
+    sheet : str or int, optional
         Needed only if several sheets of a workbook have the columns.
     """
     states, inputs = _as_names(states, "states"), _as_names(inputs, "inputs")
@@ -70,13 +71,17 @@ def read_log(
         raise ValueError("path must list at least one file; found none")
     parts = {}
     for number, source in enumerate(sources, 1):
-        clock = time or _dated_index(source)
+        index = source.index.dtype.kind if hasattr(source, "itertuples") else "none"
+        clock = time or (INDEX if index in "mMif" else None)
         names = [*states, *inputs, *(name for name in (clock, episode) if name is not None)]
         if len(set(_as_names(names, "time and episode"))) < len(names):
             raise ValueError(f"each column may be named once; found {names}")
         table = _find_table(open_sources(source, encoding, sheet), names)
         columns = _Columns(table, [*states, *inputs], clock, decimal, codes)
-        part = _pair_rows(columns, states, inputs, episode, as_sampling_time(sampling_time))
+        rate, counted = as_sampling_time(sampling_time), clock == INDEX and index == "i"
+        part = _pair_rows(columns, states, inputs, episode, None if counted else rate)
+        if counted:  # row numbers show gaps and restarts, but are no times
+            part = replace(part, sampling_time=rate)
         parts[f"log {number} ({table.label})"] = part
     require_same_rate({label: part.sampling_time for label, part in parts.items()})
     x, u, x_next = map(np.vstack, zip(*((p.x, p.u, p.x_next) for p in parts.values())))
@@ -85,12 +90,6 @@ def read_log(
     if require_excitation:
         require_varying_inputs(transitions)
     return transitions
-
-
-def _dated_index(source: Any) -> str | None:
-    if hasattr(source, "itertuples") and source.index.dtype.kind in "mM":
-        return str(source.index.name or "index")
-    return None
 
 
 def _find_table(sources: list[Source], names: list[str]) -> Table:

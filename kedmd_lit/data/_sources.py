@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 MAX_BYTES = 100_000_000
+INDEX = "(index)"  # the column that holds the index of a frame
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,9 +31,10 @@ class Source:
     text: str
     unit: str = "line"
     first: int = 1
+    laid_out: bool = True  # by a person, who may have added remarks, units or totals
 
 
-def open_sources(given: Any, encoding: str | None, sheet: str | None) -> list[Source]:
+def open_sources(given: Any, encoding: str | None, sheet: str | int | None) -> list[Source]:
     """Return one source, or one for each sheet of a workbook."""
     if hasattr(given, "itertuples"):
         return [_from_frame(given)]
@@ -53,14 +55,14 @@ def open_sources(given: Any, encoding: str | None, sheet: str | None) -> list[So
 
 
 def _from_frame(frame: Any) -> Source:
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    if named or frame.index.dtype.kind in "mM":
-        frame = frame.reset_index(allow_duplicates=True)
-    rows = itertools.chain([frame.columns], frame.itertuples(index=False, name=None))
-    return Source("the frame", _as_text(rows), "row", first=-1)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    columns = [frame.index.get_level_values(name) for name in levels]
+    columns += [frame.index, *(frame.iloc[:, i] for i in range(frame.shape[1]))]
+    rows = itertools.chain([[*levels, INDEX, *frame.columns]], zip(*columns))
+    return Source("the frame", _as_text(rows), "row", -1, laid_out=False)
 
 
-def _from_workbook(path: Path, raw: bytes, wanted: str | None) -> list[Source]:
+def _from_workbook(path: Path, raw: bytes, wanted: str | int | None) -> list[Source]:
     import openpyxl
 
     try:
@@ -70,6 +72,8 @@ def _from_workbook(path: Path, raw: bytes, wanted: str | None) -> list[Source]:
         raise ValueError(
             f"{path} is an archive, or a damaged or older spreadsheet; save it as .xlsx or CSV"
         ) from error
+    if isinstance(wanted, int) and wanted < len(sheets):
+        wanted = sheets[wanted].title
     if wanted not in (None, *(titles := [sheet.title for sheet in sheets])):
         raise ValueError(f"{path} has no sheet {wanted!r}; its sheets are {titles}")
     chosen = [sheet for sheet in sheets if wanted in (None, sheet.title)]

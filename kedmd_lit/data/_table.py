@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
 from .._support import Indices, listing, normal_name, warn
 from ._sources import Source
 
-_HEADER_LINES = 200
+_HEADER_LINES, _FOOTER_LINES = 200, 5
 # In order of preference. Aligned columns are cut at wide gaps first, so that names may hold spaces.
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
 _MISSING = {"", "nan", "-nan", "na", "<na>", "nat", "n/a", "null", "none", "-", "--", "---", "?"}
@@ -26,18 +28,26 @@ class Table:
         self.separator, header_line, header = self._find_header(names)
         positions = [self._position(name, header, header_line) for name in names]
         rows = self._rows(self.separator, islice(self._lines, header_line, None), header_line)
-        # A row that starts with # is a remark, unless with a spreadsheet's error value.
-        kept = [row for row in rows if not row[1][0].startswith("#") or is_missing(row[1][0])]
+        kept = list(rows)
+        if source.laid_out:
+            # A row that starts with # is a remark, unless with a spreadsheet's error value.
+            kept = [row for row in kept if not row[1][0].startswith("#") or is_missing(row[1][0])]
+            kept = self._without_margins(kept)
+        aligned, width = self.separator.startswith(" "), len(header)
+        if kept and not aligned:  # most rows may leave off columns that are not wanted
+            width = min(
+                width, max(int(np.median([len(row[1]) for row in kept])), max(positions) + 1)
+            )
         self.columns: dict[str, list[str]] = {name: [] for name in names}
         self.lines: list[int] = []
-        for line, cells in self._without_margins(kept):
-            aligned = self.separator.startswith(" ")
-            if any(cells[len(header) :]) or (aligned and len(cells) < len(header)):
+        for line, cells in kept:
+            if any(cells[len(header) :]) or (aligned and len(cells) < width):
                 hint = "; decimal commas need quotes here" if self.separator == "," else ""
                 raise self.error(
                     line, f"the row has {len(cells)} fields and the header {len(header)}{hint}"
                 )
-            if len(cells) < len(header):  # cut short, perhaps inside a number: trust none of it
+            # A row cut short, perhaps inside a number, is not trusted. Nor is a repeated header.
+            if len(cells) < width or cells[: len(header)] == header:
                 cells = [""] * len(header)
             self.lines.append(line)
             for column, position in zip(self.columns.values(), positions):
@@ -67,6 +77,8 @@ class Table:
             start += 1
         while stop > start and _is_footer(rows[stop - 1][1], rows[start][1]):
             stop -= 1
+        if len(rows) - stop > _FOOTER_LINES:  # then the words are labels, such as those of a run
+            stop = len(rows)
         if footer := rows[stop:]:
             place = self.place(line for line, _ in footer)
             warn(f"{self.label}: {place} is no sample ({footer[0][1][0][:20]!r}), and is left out")
@@ -135,8 +147,9 @@ def is_missing(cell: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    wordy = (_is_word(cell) or is_missing(cell) or re.fullmatch(r"1/\D.*", cell) for cell in cells)
-    return all(wordy)
+    numbers = [cell for cell in cells if not (_is_word(cell) or is_missing(cell))]
+    ones = all(re.fullmatch(r"1(/\D.*)?", cell) for cell in numbers)  # as in 1/s
+    return not numbers or (ones and sum(map(_is_word, cells)) > len(numbers))
 
 
 def _is_footer(cells: list[str], sample: list[str]) -> bool:
@@ -145,7 +158,9 @@ def _is_footer(cells: list[str], sample: list[str]) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not re.search(r"^[-+−.,]?\d|\d:\d\d", cell)
+    return not is_missing(cell) and not re.search(
+        r"^[-+−.,]?\d|\d:\d\d|^(true|false|on|off)$", cell, re.I
+    )
 
 
 def _without_trailing_blanks(cells: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,49 +11,63 @@ from .._support import Array, warn
 from ._table import Table, is_missing
 
 _CLOCK = re.compile(
-    r"(?<![\d:+])(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?:\s*([ap])\.?m\b\.?)?", re.I
+    r"(?<![\d:+])(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+|:\d{3})?(?:\s*([ap])\.?m\b\.?)?", re.I
 )
+_DAYS = re.compile(r"(\d+) days?,? ")  # as Python and pandas print a duration
 _DAY = 86_400
 _JITTER = 0.5  # a time step that differs from the usual one by this part of it is a gap
 
 
 def holds_timestamps(column: list[str]) -> bool:
     first = next((cell for cell in column if not is_missing(cell)), "")
-    return bool(re.search(r":|\d[-/.]\d+[-/.]\d|[a-zA-Z]{3}.*\d\d", first))
+    return bool(
+        re.search(
+            r":|\d[-/.]\d+[-/.]\d|[a-zA-Z]{3}.*\d\d|^20\d\d[01]\d[0-3]\dT?[0-2]\d([0-5]\d){2}",
+            first,
+        )
+    )
 
 
 def read_timestamps(table: Table, name: str) -> Array:
     """Return seconds. Where day and month could be swapped, the order with even steps is meant."""
-    readings = [_read(table, name, day_first) for day_first in (False, True)]
+    first = next(cell for cell in table.columns[name] if not is_missing(cell))
+    orders: list[dict[str, bool]] = [{}]
+    if re.match(r"\d\d?[-/. ]\w", first):  # unless the year leads with four digits, or a name does
+        orders += [{"dayfirst": True}, {"yearfirst": True}]
+    readings = [_read(table, name, order) for order in orders]
     steps = [np.diff(seconds[~np.isnan(seconds)]) for seconds in readings]
-    if np.array_equal(steps[0], steps[1]):
+    if all(np.array_equal(each, steps[0]) for each in steps):
         return readings[0]
-    usual = [_usual(each) for each in steps]
-    uneven = [np.minimum(np.abs(s - u) / max(u, 1e-9), _JITTER).sum() for s, u in zip(steps, usual)]
-    if abs(uneven[0] - uneven[1]) < 1e-6 and usual[0] != usual[1]:
+    usual = np.array([_usual(each) for each in steps])
+    uneven = np.array(
+        [np.minimum(np.abs(s - u) / max(u, 1e-9), _JITTER).sum() for s, u in zip(steps, usual)]
+    )
+    if np.ptp(usual[uneven < uneven.min() + 1e-6]):
         raise table.error(
             table.lines[0],
             f"the dates in column {name!r} are ambiguous: the steps are as even with the day first "
             "as with the month first; write them as YYYY-MM-DD",
         )
-    return readings[int(np.argmin(uneven))]
+    return readings[uneven.argmin()]
 
 
-def _read(table: Table, name: str, day_first: bool) -> Array:
+def _read(table: Table, name: str, order: dict[str, Any]) -> Array:
     from dateutil.parser import parse
 
     @cache  # a log has many times, and few dates
     def midnight(text: str) -> float:
-        swap = day_first and not re.match(r"\d{4}", text)
-        moment = parse(text, dayfirst=swap, default=datetime(2000, 1, 1), tzinfos=_zone)
+        if days := _DAYS.match(text):
+            return _DAY * int(days[1])
+        moment = parse(text, default=datetime(2000, 1, 1), tzinfos=_zone, **order)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
     seconds, dated = np.full(len(table.lines), np.nan), False
     for i, cell in enumerate(table.columns[name]):
         if is_missing(cell):
             continue
-        clock = _CLOCK.search(cell)
-        date = cell if clock is None else cell.replace(clock[0], "00:00", 1)
+        text = re.sub(r"(?<=\s)(\d\d)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", cell)
+        clock = _CLOCK.search(text)
+        date = text if clock is None else text.replace(clock[0], "00:00", 1)
         try:
             dated = dated or date != "00:00"
             seconds[i] = midnight(date) + (_time_of_day(*clock.groups()) if clock else 0)
@@ -109,7 +124,11 @@ def regular_steps(
     table.warn_of_breaks(rows[gaps] + 1, "a gap in time")
     regular = linked.copy()
     regular[rows[other | gaps]] = False
-    return regular, float(f"{np.median(steps[~(other | gaps)]):.6g}") if regular.any() else None
+    if not regular.any():
+        return regular, None
+    # The mean undoes rounded time stamps. Where it agrees with the median, that is the rounder.
+    mean, median = steps[~(other | gaps)].mean(), np.median(steps[~(other | gaps)])
+    return regular, float(f"{median if abs(mean / median - 1) < 0.002 else mean:.6g}")
 
 
 def _usual(steps: Array) -> float:

@@ -51,7 +51,7 @@ def from_ode(
         )
     settings = as_number(dt, "dt", positive=True), as_count(substeps, "substeps"), vectorized
     step = _RungeKutta(derivative, state_box, input_box, *settings)
-    return System(step, state_box, input_box, vectorized=True)
+    return System(step, state_box, input_box, vectorized=True, sampling_time=step.dt)
 
 
 @dataclass(eq=False)
@@ -126,18 +126,26 @@ class _RungeKutta:
         if x.ndim > 1 and not self.vectorized:
             return np.array([self._rate(*pair) for pair in zip(x.T, u.T)]).T
         try:
-            value = np.asarray(self.derivative(x, u))
+            value = self.derivative(x, u)
         except OverflowError:
             return np.full(x.shape, np.inf)
+        except ValueError as error:
+            if "math domain" not in str(error):  # what NumPy would call NaN
+                raise
+            return np.full(x.shape, np.nan)
         except (IndexError, TypeError) as error:
             if x.ndim > 1:  # one sample tells a wrong signature from a function that takes no batch
                 self._rate(x[:, 0], u[:, 0])
             if x.ndim > 1 or x.dtype == object:
                 raise
             raise ValueError(
-                f"derivative must take (x, u), and no time as in SciPy; at x = {show(x)}, "
-                f"u = {show(u)} it raised {error!r}"
+                f"at x = {show(x)}, u = {show(u)} derivative raised {error!r}. It must take "
+                "(x, u), and no time as in SciPy"
             ) from error
+        try:
+            value = np.asarray(value)
+        except ValueError:  # a constant beside arrays, or u where u[0] was meant
+            value = np.array(np.broadcast_arrays(*value))
         if value.size != x.size:
             raise ValueError(f"derivative must return shape {x.shape}; found {value.shape}")
         return value.reshape(x.shape)

@@ -27,6 +27,8 @@ class System:
         True if `step` also takes P samples as columns, shapes (n, P) and (m, P). A function
         written with ``x[0]``, ``u[0]`` and NumPy arithmetic usually does, and batches are then
         much faster.
+    sampling_time : float, optional
+        It is handed on to data and models. A loop across two different ones draws a warning.
 
     Examples
     --------
@@ -39,6 +41,7 @@ class System:
     state_box: Box
     input_box: Box
     vectorized: bool = field(default=False, kw_only=True)
+    sampling_time: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not callable(self.step):

@@ -52,6 +52,10 @@ def assert_whole(log, sampling_time=30):
         "%Y-%m-%dT%H:%M:%S+01:00",
         "%Y-%m-%d %H:%M:%S CET",
         "%H:%M:%S",
+        "%y-%m-%d %H:%M:%S",
+        "%Y%m%d%H%M%S",
+        "%Y%m%dT%H%M%S",
+        "%d-%m-%Y %H:%M:%S:000",
     ],
 )
 @pytest.mark.parametrize("start", [datetime(2026, 3, 4, 23, 50), datetime(2026, 12, 31, 23, 50)])
@@ -129,6 +133,25 @@ def test_jitter_is_no_change_of_rate(jitter):
 def test_files_are_separate_experiments(save):
     log = read([save(rows()[:15], "a.csv"), save(rows()[15:], "b.csv")])
     assert np.array_equal(log.x, np.delete(VALUES[:-1, :2], 14, axis=0)) and log.sampling_time == 30
+
+
+def test_durations_short_rows_and_labels_that_are_no_footer(save, tmp_path):
+    assert_whole(read(save([[pd.Timedelta(seconds=86000 + 30 * k), *VALUES[k]] for k in K])))
+    lines = [f"{1 if k < 20 else 'B'},{30 * k},{a},{b},{c}" for k, (a, b, c) in enumerate(VALUES)]
+    (tmp_path / "a.csv").write_text("\n".join([f"run,{','.join(HEADER)},note", *lines]))
+    assert_whole(read(tmp_path / "a.csv"))
+
+
+def test_rounded_time_stamps_give_the_true_rate(save):
+    log = read(save([[round(k / 30, 2), *VALUES[k]] for k in K]))
+    assert log.sampling_time == pytest.approx(1 / 30, rel=0.01)
+
+
+def test_a_frames_row_numbers_show_where_runs_were_joined():
+    frame = pd.DataFrame(VALUES, columns=HEADER[1:]).assign(run="#1").iloc[:, ::-1]
+    with pytest.warns(UserWarning, match="gap in time .* row 40$"):
+        log = read(pd.concat([frame, frame]), time=None)
+    assert len(log) == 78 and log.sampling_time is None
 
 
 def test_frames():

@@ -58,7 +58,7 @@ def test_scipys_order_of_arguments_is_named():
         plant = kl.systems.from_ode(
             lambda _, z: [z[1], -z[0]], 0.1, cube(2), cube(1), vectorized=vectorized
         )
-        with pytest.raises(ValueError, match=r"no time.*at x = \(0, 1\), u = \(0.5\)"):
+        with pytest.raises(ValueError, match=r"at x = \(0, 1\), u = \(0.5\).*no time"):
             plant([[0, 1], [1, 1]], [0.5])
 
 
@@ -69,3 +69,19 @@ def test_every_built_in_plant_can_be_pickled(name):
     np.testing.assert_equal(
         plant.jacobian(*pair), pickle.loads(pickle.dumps(plant)).jacobian(*pair)
     )
+
+
+def test_the_sampling_time_reaches_the_model_and_another_one_draws_a_warning():
+    fast, slow = (kl.systems.from_ode(lambda x, u: u - x, dt, cube(1), cube(1)) for dt in (0.1, 1))
+    mpc = kl.MPC(kl.fit_surrogate(kl.sample_clusters(fast, [-1, 0, 1])), 3, 1, 1)
+    with pytest.warns(UserWarning, match="0.1 for the model, 1 for the plant"):
+        kl.simulate(slow, mpc, 0.5, 1)
+
+
+def test_a_root_of_a_coarse_step_and_an_input_without_its_index():
+    tank = kl.systems.from_ode(
+        lambda x, u: [u[0] - math.sqrt(x[0])], 20, kl.Box(0.1, 1), kl.Box(0.3, 1)
+    )
+    assert tank(1, 0.4)[0] == pytest.approx(0.16, abs=1e-4)
+    spring = kl.systems.from_ode(lambda x, u: [x[1], u - x[0]], 0.1, cube(2), cube(1))
+    np.testing.assert_allclose(spring([1, 0], 0), [np.cos(0.1), -np.sin(0.1)], atol=1e-8)
