@@ -1,7 +1,7 @@
 """Sets of states and inputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -107,6 +107,7 @@ class Polytope:
 
     A: Array
     b: Array
+    names: Names | None = field(default=None, init=False, repr=False)  # the columns of a frame A
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         bounds = as_vector(b, "b")
@@ -120,7 +121,7 @@ class Polytope:
             )
         if not normals.any(axis=1).all():
             raise ValueError(f"row {normals.any(axis=1).argmin()} of A is zero; remove it")
-        freeze(self, A=normals, b=bounds)
+        freeze(self, A=normals, b=bounds, names=labels_of(A))
 
     @property
     def dim(self) -> int:

@@ -1,5 +1,6 @@
 """Model predictive control without terminal conditions (Algorithm 1)."""
 
+import copy
 import os
 import threading
 from collections.abc import Mapping
@@ -103,7 +104,9 @@ class MPC:
         executable: str | os.PathLike[str] | None = None,
         ipopt_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self._arguments = {name: value for name, value in locals().items() if name != "self"}
+        self._arguments = {key: value for key, value in locals().items() if key != "self"}
+        for name in ("Q", "R", "equilibrium", "ipopt_options"):  # the caller may change them later
+            self._arguments[name] = copy.deepcopy(self._arguments[name])
         if solver not in SOLVERS:
             raise ValueError(f"solver must be one of {SOLVERS}; found {solver!r}")
         if executable is not None and solver != "ipopt-executable":

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, as_count, as_number, as_weight, positions, require_type
+from .._support import Array, as_count, as_number, as_weight, positions, require_type, warn
 from ..data import require_same_rate
 from ..geometry import Box, Polytope, aligned, box_or
 from ..interpolation import require_smooth
@@ -55,6 +55,8 @@ class Problem:
             raise ValueError(f"state_box must have dimension {self.n}; found {self.state_set.dim}")
         if isinstance(self.state_set, Box):
             self.state_set = aligned(self.state_set, model.state_box.names, "state_box")
+        elif order := positions(model.state_box.names, self.state_set.names, "state_box"):
+            self.state_set = Polytope(self.state_set.A[:, order], self.state_set.b)
         self.setpoint = rest = SetPoint(model, self.given_inputs, equilibrium)
         self.model = rest.shift(model, rest.excused)
         self.state_set = shift_set(self.state_set, rest.x)
@@ -142,7 +144,12 @@ class Problem:
             if positions(own.names, other.names, "plant") not in (None, list(range(own.dim))):
                 raise ValueError(f"plant has the order {other.names}, but the model {own.names}")
         systems = {"the model": model, "the plant": plant}
-        require_same_rate({key: getattr(f, "sampling_time", None) for key, f in systems.items()})
+        try:
+            require_same_rate(
+                {key: getattr(f, "sampling_time", None) for key, f in systems.items()}
+            )
+        except ValueError as mismatch:  # it may be meant, or be one of units only
+            warn(str(mismatch))
 
     def cost(self, states: Array, inputs: Array) -> float:
         x = states[: len(inputs)]
