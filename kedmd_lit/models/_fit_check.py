@@ -14,7 +14,7 @@ from ..interpolation import Interpolant, KernelCholesky
 from ._surrogate import Surrogate
 from ._validation import PredictionErrors, Validation, linear_model
 
-_POOR = 0.4  # an error of this part of a step misleads a controller
+POOR = 0.5  # an error of this part of a step misleads a controller
 _WIDE_GAP = 0.25  # in supports; the paper's coarser grid has 0.2
 # Quartiles, as a violent corner of the domain should neither raise a warning nor hide one.
 _QUANTILE = 0.75
@@ -22,6 +22,20 @@ _QUANTILE = 0.75
 
 def typical_step(x: Array, x_next: Array, box: Box) -> Array:
     return np.quantile(np.abs(x_next - x), _QUANTILE, axis=0) + 1e-6 * box.half_widths
+
+
+def powers_of(v: Array) -> Array:
+    """Return the regressors that reveal a plant which is not affine in its (scaled) input."""
+    i, j = np.triu_indices(v.shape[1])
+    return np.c_[with_one(v), v[:, i] * v[:, j], v**3]
+
+
+def warn_of_curvature(state: str) -> None:
+    warn(
+        f"the data are not affine in u ({state} bends with the input), and the surrogate is; "
+        "sample faster, narrow the input box or transform the input",
+        FitWarning,
+    )
 
 
 def fit_trend(centers: Array, values: Array) -> Array:
@@ -73,7 +87,7 @@ class FitCheck:
         shares = np.max([np.quantile(e, _QUANTILE, axis=0) for e in estimates], axis=0)
         seen = np.isin(data.cluster, near)
         shares /= typical_step(data.x[seen], data.x_next[seen], box)
-        if shares.max() > _POOR:
+        if shares.max() > POOR:
             warn(
                 f"the model is poor: its held-out error in {names[shares.argmax()]} is "
                 f"{shares.max():.0%} of a typical step. {self._likely_cause(x, automatic)}",
@@ -115,18 +129,13 @@ class FitCheck:
         effect = np.abs(self._regressed[:, :, 1:]) @ box.half_widths
         floor = np.maximum(0.05 * effect.mean(axis=0), 1e-9 * data.state_box.half_widths)
         size = typical(self._residuals)
-        v, (i, j) = (data.u - box.center) / box.half_widths, np.triu_indices(box.dim)
-        design = np.c_[with_one(v), v[:, i] * v[:, j], v**3]
+        design = powers_of((data.u - box.center) / box.half_widths)
         if not (size > floor).any() or np.bincount(data.cluster).min() < 2 * design.shape[1]:
             return
         richer, _ = least_squares_by_cluster(design, self._residuals, data.cluster, count)
         left = self._residuals - np.einsum("pij,pj->pi", richer[data.cluster], design)
         if (curved := (size > floor) & (typical(left) < 0.3 * size)).any():
-            warn(
-                f"the data are not affine in u (state {curved.argmax()} bends with the input), and "
-                "the surrogate is; sample faster, narrow the input box or transform the input",
-                FitWarning,
-            )
+            warn_of_curvature(f"state {curved.argmax()}")
 
     def _errors_between_lines(self) -> Iterator[Array]:
         """For each axis of a grid, leave out two whole lines of centres, one at a time."""

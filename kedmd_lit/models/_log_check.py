@@ -7,10 +7,10 @@ from ..data import Transitions, find_jumps
 from ..errors import FitWarning
 from ..geometry import farthest_first
 from ..interpolation import Wendland
+from ._fit_check import POOR, powers_of, warn_of_curvature
 from ._surrogate import Surrogate
 from ._validation import Validation, prediction_errors
 
-_POOR = 0.5  # of the movement; more than for clusters, since a log's noise counts as error
 # The part of an input's spread that nothing else in the log explains: enough, and at least some.
 _WELL_EXCITED, _EXCITED = 0.3, 0.15
 
@@ -25,22 +25,33 @@ def warn_of_jumps(samples: Transitions) -> None:
         )
 
 
-def warn_if_poor(validation: Validation, held_out: Transitions, kernel: Wendland | None) -> None:
+def warn_if_poor(validation: Validation, samples: Transitions, kernel: Wendland | None) -> None:
     """Compare the errors with those of predicting no change, over one step and over several."""
     found = validation.kernel
-    idle = prediction_errors(lambda x, u: x, held_out, found.horizon)
-    least = 1e-3 * held_out.x.std(axis=0) + 1e-12 * np.abs(held_out.x).max(axis=0) + 1e-300
+    idle = prediction_errors(lambda x, u: x, samples, found.horizon)
+    least = 1e-3 * samples.x.std(axis=0) + 1e-12 * np.abs(samples.x).max(axis=0) + 1e-300
     shares = found.one_step / np.maximum(idle.one_step, least)
     if found.multi_step is not None and idle.multi_step is not None:
         # Sensor noise hides one step of a slow plant, but not several.
         shares = np.minimum(shares, found.multi_step / np.maximum(idle.multi_step, least))
-    if shares.max() > _POOR:
+    if shares.max() > POOR:
         cause = "Suspect a missing state, noise as large as the movement, or too few samples"
         if kernel is not None:
             cause = "The kernel's support may be too narrow for the data; leave the kernel out"
         name = validation.state_names[shares.argmax()]
         share = f"{shares.max():.0%} of its typical movement"
         warn(f"the model is poor: its held-out error in {name} is {share}. {cause}", FitWarning)
+
+
+def warn_if_curved(samples: Transitions, model: Surrogate) -> None:
+    """Warn of sizeable residuals that powers of u explain, as noise would not be."""
+    samples = samples[:: 1 + len(samples) // 20_000]
+    v = (samples.u - samples.u.mean(axis=0)) / np.maximum(samples.u.std(axis=0), 1e-300)
+    design, residuals = powers_of(v), samples.x_next - model(samples.x, samples.u)
+    explained = rms(design @ np.linalg.lstsq(design, residuals)[0], axis=0)
+    floor = np.maximum(0.7 * rms(residuals, axis=0), 0.05 * rms(samples.x_next - samples.x, axis=0))
+    if (curved := explained > floor + 1e-9 * model.state_box.half_widths).any():
+        warn_of_curvature(samples.state_names[curved.argmax()])
 
 
 def require_determined_inputs(samples: Transitions, model: Surrogate) -> None:

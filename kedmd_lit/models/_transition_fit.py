@@ -14,7 +14,7 @@ from ..systems import as_equilibrium
 from ._equilibria import impose, require_plausible
 from ._fit_check import typical_step
 from ._kernel_selection import search_widths
-from ._log_check import require_determined_inputs, warn_if_poor, warn_of_jumps
+from ._log_check import require_determined_inputs, warn_if_curved, warn_if_poor, warn_of_jumps
 from ._surrogate import Surrogate
 from ._validation import Validation, linear_model, prediction_errors
 
@@ -101,7 +101,8 @@ def fit_transitions(
     )
     model = solve(parts[0][0] + parts[1][0], parts[0][1] + parts[1][1])
     require_determined_inputs(transitions, model)
-    warn_if_poor(validation, held_out, kernel)
+    warn_if_poor(validation, transitions, kernel)
+    warn_if_curved(transitions, model)
     if rest is not None:
         # The samples may be sparse at the pair, and the error there above the average.
         slack = 1e-3 * typical_step(transitions.x, transitions.x_next, spans[0])

@@ -74,3 +74,26 @@ def test_a_poor_fit_says_so_and_a_noisy_sensor_on_a_slow_plant_does_not():
         kl.fit_transitions(log, kernel=kl.Wendland(1, 1, 0.01))
     with pytest.raises(kl.FitWarning, match="poor.*missing state"):
         kl.fit_transitions(kl.Transitions.from_trajectories([measured], [np.roll(u, 700)]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_step_test_is_a_good_log_and_a_curved_input_is_not():
+    def log(u, effect):
+        x = [0.0]
+        for held in u:
+            x.append(0.8 * x[-1] + 0.2 * effect(held))
+        noise = np.random.default_rng(0).normal(0, 0.002, len(x))
+        return kl.Transitions.from_trajectories([x + noise], [u])
+
+    kl.fit_transitions(log(np.repeat(cube(1).sample(12), 100), np.sum))
+    with pytest.raises(kl.FitWarning, match="not affine in u"):
+        kl.fit_transitions(log(kl.Box(0, 1).sample(1000), lambda u: u[0] ** 2))
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_angle_that_wraps_every_few_rows():
+    u = kl.Box(0.5, 1).sample(2400)
+    with pytest.raises(kl.FitWarning, match="jumps"):
+        kl.fit_transitions(
+            kl.Transitions.from_trajectories([np.r_[0, u.cumsum()] % (2 * np.pi)], [u])
+        )
