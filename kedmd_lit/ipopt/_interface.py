@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import ONE_SOLVE, interruptible
+from .._support import ONE_SOLVE, interruptible, warn
 from ..errors import SolverError
 
 
@@ -66,6 +66,8 @@ def solve(model: Any, **options: Any) -> str:
             failure.add_note(path.read_text())
             raise
         log = path.read_text()
+    if "output_file" in options:
+        Path(options["output_file"]).write_text(log)
     for variable, value in zip(variables, values.tolist()):
         variable.set_value(value, skip_validation=True)
     # Pyomo's multipliers are the derivatives of the optimal value by the bounds.
@@ -84,10 +86,11 @@ def _imported_suffixes(model: Any) -> list[Any]:
     if not hasattr(model, "component_data_objects") or not model.is_constructed():
         raise ValueError(f"model must be a ConcreteModel or a Block; found {type(model).__name__}")
     suffixes = [s for s in model.component_objects(pyo.Suffix, active=True) if s.import_enabled()]
+    known = [s for s in suffixes if s.local_name in ("dual", "ipopt_zL_out", "ipopt_zU_out")]
     for suffix in suffixes:
-        if suffix.local_name not in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
-            raise ValueError(f"Ipopt cannot fill the suffix {suffix.name}; deactivate it")
-    return suffixes
+        if not suffix.export_enabled() and not any(suffix is other for other in known):
+            warn(f"Ipopt has no values for the suffix {suffix.name}, which stays as it is")
+    return known
 
 
 def find_executable(path: str | os.PathLike[str] | None = None) -> str:

@@ -72,10 +72,21 @@ def parts_of(model: Any) -> tuple[Any, list[Any], list[Any]]:
     restricting = {
         c.ctype for c in model.component_objects(active=True) if isinstance(c, ActiveComponent)
     }
-    if unknown := restricting - _READABLE:
+    derivatives = {
+        kind for kind in model.collect_ctypes(active=True) if kind.__name__ == "DerivativeVar"
+    }
+    if unknown := (restricting - _READABLE) | derivatives:
         kinds = ", ".join(sorted(kind.__name__ for kind in unknown))
         raise ValueError(f"Ipopt cannot solve a model with a {kinds}; transform or deactivate it")
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    for constant in [
+        c for c in constraints if c.body.is_fixed()
+    ]:  # Ipopt would count it as a restriction
+        if min(constant.lslack(), constant.uslack()) < -1e-8:
+            raise InfeasibleError(
+                f"the problem is infeasible: the fixed values violate {constant.name}"
+            )
+    constraints = [c for c in constraints if not c.body.is_fixed()]
     used = ComponentSet(
         variable
         for part in (*objectives, *constraints)

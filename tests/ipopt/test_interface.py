@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo import gdp, mpec
+from pyomo import dae, gdp, mpec
 
 import kedmd_lit as kl
 
@@ -91,6 +91,22 @@ def test_a_block_with_its_parents_variable_an_unused_one_and_an_unlucky_name():
     assert (part.unused.value, part.unset.value) == (7, None)
 
 
+def test_constraints_on_fixed_values_and_a_derivative_that_was_not_discretised():
+    model, _ = quadratic()
+    model.y.fix(1)
+    model.known = pyo.Constraint([1, 2], rule=lambda m, k: k * m.y == k)
+    kl.ipopt.solve(model)
+    assert model.x.value == pytest.approx(3)
+    model.y.fix(2)
+    with pytest.raises(kl.InfeasibleError, match="known"):
+        kl.ipopt.solve(model)
+    model.t = dae.ContinuousSet(bounds=(0, 1))
+    model.z = pyo.Var(model.t)
+    model.rate = dae.DerivativeVar(model.z)
+    with pytest.raises(ValueError, match="DerivativeVar"):
+        kl.ipopt.solve(model)
+
+
 def test_a_mutable_exponent_at_zero():
     model, _ = quadratic()
     model.p = pyo.Param(mutable=True, initialize=1)
@@ -123,7 +139,6 @@ def test_what_ipopt_cannot_honour_is_refused():
         ),
         "SOSConstraint": lambda m: pyo.SOSConstraint(rule=lambda _: [m.x, m.y], sos=1),
         "Disjunct": lambda m: gdp.Disjunct(),
-        "suffix extra": lambda m: pyo.Suffix(direction=pyo.Suffix.IMPORT),
     }
     for message, make in additions.items():
         model, _ = quadratic()
@@ -135,6 +150,10 @@ def test_what_ipopt_cannot_honour_is_refused():
         assert model.x.value == pytest.approx(3)
     with pytest.raises(ValueError, match="ConcreteModel"):
         kl.ipopt.solve(pyo.AbstractModel())
+    model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    with pytest.warns(UserWarning, match="no values for the suffix rc"):
+        kl.ipopt.solve(model)
+    model.rc.deactivate()
     model.x.bounds = 1, 0
     with pytest.raises(kl.InfeasibleError, match="bounds of x are crossed"):
         kl.ipopt.solve(model)
