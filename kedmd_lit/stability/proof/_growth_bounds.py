@@ -57,7 +57,12 @@ class GrowthProver:
         """
         space, (count, n), delta = self._space, cells.y.shape, cells.radius
         y, Phi, stray = cells.y, np.tile(np.eye(n), (count, 1, 1)), np.zeros(count)
-        cost, pull, W, strays = np.zeros(count), np.zeros((count, n)), np.zeros_like(Phi), 0.0
+        cost, pull, W, strays = (
+            np.zeros(count),
+            np.zeros((count, n)),
+            np.zeros_like(Phi),
+            np.zeros(count),
+        )
         spread, gram, admissible, safe = np.full(count, delta), Phi, np.True_, np.True_
         for K in self._gains[k - 1 :: -1]:
             u = np.clip(-y @ K.T, space.inputs.lower, space.inputs.upper)

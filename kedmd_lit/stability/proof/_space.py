@@ -48,4 +48,4 @@ def norms(rows: Array) -> Array:
 
 
 def spectral_norms(matrices: Array) -> Array:
-    return np.linalg.svd(matrices, compute_uv=False)[..., 0]
+    return np.asarray(np.linalg.svd(matrices, compute_uv=False)[..., 0], dtype=float)
