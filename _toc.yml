@@ -15,6 +15,7 @@ parts:
       - file: book/mpc
       - file: book/controllability
       - file: book/stability
+      - file: book/proof
       - file: book/experiment
   - caption: Applications
     numbered: 1
