@@ -39,6 +39,7 @@ bench: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/closed_loop.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/executable.py
 	$(BIN)/python benchmarks/fitting.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/proof.py
 
 refresh: $(READY)
 	$(BIN)/jupyter nbconvert --execute --inplace --to notebook --coalesce-streams \
