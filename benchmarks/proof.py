@@ -15,19 +15,18 @@ def fit(points: int, support: float, radius: float = 0.0, **options: object) -> 
     return kl.fit_surrogate(data, kl.Wendland(2, 1, support), **options)
 
 
-def with_lag() -> kl.System:
-    """The oscillator behind a slow actuator, which makes a third state."""
+def three_rooms() -> kl.System:
+    """Temperatures above a set point in a row of rooms, with a heater in the first."""
 
-    def step(x: np.ndarray, u: np.ndarray) -> list:
-        return [*PLANT.step(x[:2], x[2:]), 0.5 * x[2] + 0.5 * u[0]]
+    def step(x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        flows = [x[1] - x[0] + 2 * u[0], x[0] + x[2] - 2 * x[1], x[1] - x[2]]
+        return 0.9 * x - BEND / 2 * x**2 + 0.15 * np.array(flows)
 
     return kl.System(step, kl.Box([-2] * 3, [2] * 3), PLANT.input_box, vectorized=True)
 
 
-def row(
-    name: str, model: kl.Surrogate, N: int, level: float, plant: kl.System = PLANT, Q: object = 1
-) -> None:
-    mpc, began = kl.MPC(model, N, Q, R=1e-4, solver="fast"), time.perf_counter()
+def row(name: str, model: kl.Surrogate, N: int, level: float, plant: kl.System = PLANT) -> None:
+    mpc, began = kl.MPC(model, N, Q=1, R=1e-4, solver="fast"), time.perf_counter()
     proof = kl.prove_stability(plant, mpc, level, BEND, max_seconds=150)
     cells = [
         name,
@@ -50,17 +49,18 @@ def main() -> None:
     kl.prove_stability(PLANT, kl.MPC(wide, 2, 1, 1), 1, BEND)  # compiles
     print("\n| Surrogate | N | Level | B_N | alpha_N | L | eta | alpha' | Cells | Seconds |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
-    for N, level in ((20, 6.1), (10, 3.5), (20, 7.2), (20, 7.3), (20, 7.4)):
+    for N, level in ((20, 6.1), (10, 3.5), (20, 7.4), (20, 7.5)):
         row("441, support 4, increment", wide, N, level)
-    blurred = fit(21, 4, np.sqrt(2) / 441, increment=True, equilibrium=ORIGIN)
-    row("the same, blurred, equilibrium imposed", blurred, 20, 6.1)
+    for name, local in (("blurred", False), ("blurred, local linear terms", True)):
+        options = {"increment": True, "equilibrium": ORIGIN, "local_linear": local}
+        row(f"the same, {name}", fit(21, 4, np.sqrt(2) / 441, **options), 20, 6.1)
     row("1681, support 1", fit(41, 1), 20, 6.1)
     row("441, support 1", fit(21, 1), 20, 5.7)
     row("1681, support 1, Koopman", fit(41, 1, method="koopman"), 20, 6.1)
     row("441, support 4, Koopman", fit(21, 4, method="koopman"), 20, 1)
-    plant = with_lag()
+    plant = three_rooms()
     model = kl.fit_surrogate(kl.sample_clusters(plant, kl.chebyshev_grid(plant.state_box, 7)))
-    row("three states, 343, automatic", model, 15, 1, plant, np.diag([1, 1, 0.01]))
+    row("three states, 343, automatic", model, 6, 3, plant)
     sampled = kl.stability_report(PLANT, kl.MPC(wide, 20, 1, 1e-4))
     print(f"Sampled report: level {sampled.region.level:.0f}, approved {sampled.approved}")
 

@@ -37,7 +37,7 @@ def prove_stability(
 
     The proof holds up to rounding, for optimal plans, and under two assumptions on the plant: it is
     affine in u, and `second_derivative` is true. Samples may refute those, but none enters a bound.
-    Two states take seconds and three take minutes. The plans are not corrected by feedback, so the
+    Two or three states take seconds to minutes. The plans are not corrected by feedback, so the
     model's Lipschitz constant to the power N must stay moderate.
 
     Parameters
