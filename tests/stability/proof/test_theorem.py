@@ -120,7 +120,7 @@ def test_each_bound_on_random_nonlinear_plants():
         model = kl.fit_surrogate(
             kl.sample_clusters(plant, kl.chebyshev_grid(cube(n), 11)), equilibrium=([0] * n, [0, 0])
         )
-        # 0.3 |C| (x sin x)'' and |B u| |D|^2 tanh'' stay below 0.5 for these seeds' matrices.
+        # The second derivatives of these six plants reach 0.4.
         proof = kl.prove_stability(
             plant, kl.MPC(model, 6, 1, 0.01, solver="fast"), 0.3, 0.5, tolerance=0.02
         )
