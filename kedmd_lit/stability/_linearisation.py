@@ -20,9 +20,12 @@ def feedback_gain(A: Array, B: Array, P: Array, R: Array) -> Array:
 
 def riccati_matrices(problem: Problem) -> list[Array]:
     """Return P_1 ... P_N with V_k(x) = x' P_k x near the origin."""
-    (A, B), Q, R = linearise(problem.model), problem.Q, problem.R
+    return riccati_recursion(*linearise(problem.model), problem.Q, problem.R, problem.horizon)
+
+
+def riccati_recursion(A: Array, B: Array, Q: Array, R: Array, horizon: int) -> list[Array]:
     matrices = [Q]
-    for _ in range(problem.horizon - 1):
+    for _ in range(horizon - 1):
         P = matrices[-1]
         gain = feedback_gain(A, B, P, R)
         closed = A - B @ gain

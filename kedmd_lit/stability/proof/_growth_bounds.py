@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._support import Array
-from .._linearisation import feedback_gain
+from .._linearisation import feedback_gain, riccati_recursion
 from ._enclosures import Enclosure, at_input_corners, input_gain
 from ._space import Space, norms, spectral_norms
 from ._subdivision import Cells, OutOfBudget, Subdivision
@@ -19,14 +19,9 @@ class GrowthProver:
         self._corners = at_input_corners(f, origin, space)
         self._A, (self._B, self._gain_error) = self._rest.slope[0], input_gain(f, space)
         # Entry r is for a plan with r more costed states; the last input serves no purpose.
-        self._gains, P = [np.zeros((U.dim, space.n))], np.eye(space.n)
-        for _ in range(horizon - 1):
-            self._gains.append(K := feedback_gain(self._A, self._B, P, R))
-            P = (
-                np.eye(space.n)
-                + K.T @ R @ K
-                + (self._A - self._B @ K).T @ P @ (self._A - self._B @ K)
-            )
+        tails = riccati_recursion(self._A, self._B, np.eye(space.n), R, horizon - 1)
+        self._gains = [np.zeros((U.dim, space.n))]
+        self._gains += [feedback_gain(self._A, self._B, P, R) for P in tails]
 
     def bound(self, k: int, subdivision: Subdivision, tolerance: float) -> float:
         limit = self.near_origin(k, 0.0)
