@@ -104,7 +104,7 @@ def growth_bounds(
 
 def diagnose(search: RatioSearch) -> GrowthBounds:
     problem, around = search.problem, surrounds_origin(search.region)
-    origin, (limit, directions) = problem.setpoint.x, limit_ratios(problem)
+    origin, (limit, directions) = problem.setpoint.x, limit_ratios(problem, problem.model)
     sampled = np.maximum.accumulate(np.maximum(search.largest, 1.0))
     B, worst, findings = sampled.copy(), search.worst.copy(), []
     if not problem.at_rest:

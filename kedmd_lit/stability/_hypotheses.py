@@ -11,15 +11,15 @@ from .._support import as_count, as_generator, as_number, require_type, round_up
 from ..bounds import certify_error, estimate_lipschitz, sampled_errors
 from ..geometry import fill_distance
 from ..models import Surrogate
-from ..mpc import MPC, shift_set
+from ..mpc import MPC, PredictionModel, shift_set
 from ..systems import System
 from ._decrease import SAFETY, Survey, farthest, feasible_level, find_clear_band
 from ._growth import diagnose
 from ._level_sets import LevelSet
-from ._linearisation import stuck_mode
+from ._linearisation import limit_index, stuck_mode
 from ._ratio_search import RatioSearch
 from ._report import ReportLine, StabilityReport
-from ._suboptimality import least_horizon, suboptimality_index
+from ._suboptimality import least_horizon
 from ._value_function import Sublevel, ValueFunction
 
 _LOW, _HIGH = "sampled estimate, errs low", "sampled estimate, errs high"
@@ -80,9 +80,11 @@ def stability_report(
         why = "does not hold the set point, or does not lie inside the feasible set"
         return _extend(report, [], [f"Feasibility fails: the level set V_N <= {S.level:.3g} {why}"])
     report = _extend(report, [_line("level of S", S.level, "exact" if wanted else _HIGH, ".3g")])
-    survey = Survey(problem.setpoint.shift(plant), V, S.level)
+    truth = problem.setpoint.shift(plant)
+    survey = Survey(truth, V, S.level)
     survey.explore(S.sample(samples, rng), rng)
-    report = _check_horizon(replace(report, region=LevelSet(mpc, S.level)), S, samples // 10, rng)
+    report = replace(report, region=LevelSet(mpc, S.level))
+    report = _check_horizon(report, truth, S, samples // 10, rng)
     return _check_decrease(report, survey, S, rng)
 
 
@@ -121,22 +123,23 @@ def _check_model(
 
 
 def _check_horizon(
-    report: StabilityReport, S: Sublevel, samples: int, rng: Generator
+    report: StabilityReport, plant: PredictionModel, S: Sublevel, samples: int, rng: Generator
 ) -> StabilityReport:
     """Cost controllability on S, and alpha_N > 0."""
     problem, N = S.value.problem, S.value.problem.horizon
     growth = diagnose(RatioSearch(problem, S, samples, rng, refine=problem.at_rest))
-    at_origin = suboptimality_index(growth.limit) if N > 1 else -np.inf
+    at_origin = limit_index(problem, problem.model)
     finite = growth.values[np.isfinite(growth.values)]
     least = least_horizon(finite) if finite.size else None
 
     shown, kind = sorted({min(2, N), (N + 1) // 2, N}), _LOW if problem.at_rest else "exact"
     bounds = ", ".join(f"{growth.values[k - 1]:.3g}" for k in shown)
-    lines = [ReportLine(", ".join(f"B_{k}" for k in shown) + " on S", bounds, kind)]
+    lines = [ReportLine(", ".join(f"B_{k}" for k in shown) + " on S, model", bounds, kind)]
     if problem.at_rest:
-        lines.append(_line(f"alpha_{N} at the set point", at_origin, "exact"))
-    lines.append(_line(f"alpha_{N} on S", growth.alpha, _HIGH if problem.at_rest else kind))
-    lines.append(ReportLine(f"least horizon up to {N}", str(least or "none"), kind))
+        for owner, index in (("plant", limit_index(problem, plant)), ("model", at_origin)):
+            lines.append(_line(f"alpha_{N} at the set point, {owner}", index, "exact"))
+    lines.append(_line(f"alpha_{N} on S, model", growth.alpha, _HIGH if problem.at_rest else kind))
+    lines.append(ReportLine(f"least horizon up to {N}, model", str(least or "none"), kind))
     failures = [f"Cost controllability fails: {finding}" for finding in growth.findings]
     if growth.alpha <= 0 and len(finite) == N:
         advice = "a longer horizon" + (" or a lower level" if at_origin > 0 else "")

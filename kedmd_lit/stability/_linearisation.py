@@ -5,6 +5,7 @@ from scipy.linalg import eigh
 
 from .._support import Array
 from ..mpc import PredictionModel, Problem
+from ._suboptimality import suboptimality_index
 
 
 def linearise(model: PredictionModel) -> tuple[Array, Array]:
@@ -33,10 +34,16 @@ def riccati_recursion(A: Array, B: Array, Q: Array, R: Array, horizon: int) -> l
     return matrices
 
 
-def limit_ratios(problem: Problem) -> tuple[Array, Array]:
+def limit_ratios(problem: Problem, model: PredictionModel) -> tuple[Array, Array]:
     """Return the largest x' P_k x / x' Q x for each k, and the directions that attain them."""
-    pairs = [eigh(P, problem.Q) for P in riccati_matrices(problem)]
+    matrices = riccati_recursion(*linearise(model), problem.Q, problem.R, problem.horizon)
+    pairs = [eigh(P, problem.Q) for P in matrices]
     return np.array([values[-1] for values, _ in pairs]), np.array([v[:, -1] for _, v in pairs])
+
+
+def limit_index(problem: Problem, model: PredictionModel) -> float:
+    """Return alpha_N for the linearisation of `model`, with the problem's weights and horizon."""
+    return suboptimality_index(limit_ratios(problem, model)[0]) if problem.horizon > 1 else -np.inf
 
 
 def stuck_mode(model: PredictionModel) -> float | None:

@@ -40,7 +40,7 @@ class RatioSearch:
     def _ridges(self, extent: Array, count: int) -> list[Array]:
         """The ratio peaks on narrow ridges that start along the worst directions at the origin."""
         N = self.problem.horizon
-        rays = limit_ratios(self.problem)[1][sorted({min(1, N - 1), N // 2})]
+        rays = limit_ratios(self.problem, self.problem.model)[1][sorted({min(1, N - 1), N // 2})]
         rays /= np.abs(rays / extent).max(axis=1, keepdims=True)
         return [pull_inside(self.region, t * x) for t in np.linspace(-1, 1, count) for x in rays]
 

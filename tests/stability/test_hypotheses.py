@@ -92,3 +92,13 @@ def test_a_plant_too_unstable_for_sqp_still_gets_its_values():
     region = kl.LevelSet(kl.MPC(linear_plant(3, 1), 25, 1, 1), 1)
     limit = (9 + np.sqrt(85)) / 2  # the root of P = 1 + 9 P / (1 + P)
     assert region.boundary([1])[0, 0] == pytest.approx(limit**-0.5, rel=2e-3)
+
+
+def test_the_report_tells_the_plants_index_from_the_models():
+    # For x+ = a x + u with Q = R = 1, alpha_2 = 1 - (a^2 / 2)^2.
+    report = kl.stability_report(
+        linear_plant(1.2, 1), kl.MPC(linear_plant(1, 1), 2, 1, 1), samples=10
+    )
+    shown = {line.name: line.text for line in report.lines}
+    assert shown["alpha_2 at the set point, plant"] == "0.48"
+    assert shown["alpha_2 at the set point, model"] == "0.75"
