@@ -19,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the four files")
     add("--steps", type=_at_least(1), default=800, help="length of each run (default 800)")
     add("--seed", type=_at_least(0), default=0, help="seed of the samples (default 0)")
+    several = "draw the blurred runs as the median and band of N seeds, from --seed on (default 1)"
+    add("--seeds", type=_at_least(1), default=1, metavar="N", help=several)
     add("--solver", choices=SOLVERS, help="default: ipopt, in this process")
     add("--executable", metavar="PATH", help="run this Ipopt program")
     given = parser.parse_args(arguments)
@@ -29,8 +31,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from ._reproduce import reproduce
 
     solver = given.solver or ("ipopt-executable" if given.executable else "ipopt")
+    seeds = range(given.seed, given.seed + given.seeds)
     try:
-        reproduce(given.out, given.steps, given.seed, solver=solver, executable=given.executable)
+        reproduce(given.out, given.steps, seeds, solver=solver, executable=given.executable)
     except (ValueError, SolverError, OSError) as error:
         print(f"kedmd-lit: {error}", file=sys.stderr)
         return 1

@@ -1,6 +1,8 @@
 """Recompute the paper's two figures."""
 
 import csv
+import itertools
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,32 +21,38 @@ from .systems import System, van_der_pol
 _FIGURES = {"figure1": (10, (21, 41)), "figure2": (20, (21,))}
 
 
-def reproduce(folder: Path, steps: int, seed: int, **solver: Any) -> None:
+def reproduce(folder: Path, steps: int, seeds: range, **solver: Any) -> None:
     """Write each figure as PNG and CSV, and print what it shows."""
     plant = van_der_pol()
     print(f"Solver: {MPC(plant, 1, Q=1, R=1, **solver).solver_description}")
     folder.mkdir(parents=True, exist_ok=True)
+    drawn = f"seed {seeds[0]}" if len(seeds) == 1 else f"median of seeds {seeds[0]} to {seeds[-1]}"
     for name, (horizon, grids) in _FIGURES.items():
-        print(f"\n{name}: N = {horizon}, {steps} steps, seed {seed}")
+        print(f"\n{name}: N = {horizon}, {steps} steps, {drawn}")
         print(f"  {'prediction model':<28}{'final error':>12}{'decay per step':>16}")
         curves = {}
-        for label, model in _models(plant, grids, seed).items():
-            mpc = MPC(model, horizon, Q=1, R=1e-4, **solver)
-            curves[label] = errors = simulate(plant, mpc, [0.5, 0.5], steps).errors
-            print(f"  {label:<28}{errors[-1]:>12.3e}{_decay(errors):>16.4f}", flush=True)
-        _write(folder / name, curves, f"Closed loop with horizon $N = {horizon}$")
+        for label, models in _models(plant, grids, seeds):
+            controllers = (MPC(model, horizon, Q=1, R=1e-4, **solver) for model in models)
+            runs = np.array([simulate(plant, mpc, [0.5, 0.5], steps).errors for mpc in controllers])
+            curves[label], median = runs, np.median(runs, axis=0)
+            print(f"  {label:<28}{median[-1]:>12.3e}{_decay(median):>16.4f}", flush=True)
+        _write_table(folder / f"{name}.csv", curves, seeds)
+        bands = f"\n{drawn}, and the 10th to 90th percentile" if len(seeds) > 1 else ""
+        _draw(folder / f"{name}.png", curves, f"Closed loop with horizon $N = {horizon}${bands}")
     print("\nDecay is the geometric mean of |x(t+1)| / |x(t)| until the error is near its least.")
     print(f"Figures and data are in {folder}")
 
 
-def _models(plant: System, grids: tuple[int, ...], seed: int) -> dict[str, Surrogate | System]:
-    models: dict[str, Surrogate | System] = {}
+def _models(
+    plant: System, grids: tuple[int, ...], seeds: range
+) -> Iterator[tuple[str, Iterable[Surrogate | System]]]:
     for points in grids:
         centers, d = chebyshev_grid(plant.state_box, points), points**2
-        for text, radius in (("0", 0.0), ("sqrt(2)/d", np.sqrt(2) / d)):
-            data = sample_clusters(plant, centers, radius, samples=25, seed=seed)
-            models[f"d={d} eps_c={text}"] = fit_surrogate(data, Wendland(2), "koopman")
-    return models | {"true plant": plant}
+        # Exact clusters give the same model for every seed.
+        for text, radius, used in (("0", 0.0, seeds[:1]), ("sqrt(2)/d", np.sqrt(2) / d, seeds)):
+            draws = [sample_clusters(plant, centers, radius, samples=25, seed=s) for s in used]
+            yield f"d={d} eps_c={text}", (fit_surrogate(x, Wendland(2), "koopman") for x in draws)
+    yield "true plant", [plant]
 
 
 def _decay(errors: Array) -> float:
@@ -55,16 +63,24 @@ def _decay(errors: Array) -> float:
     return float((errors[end] / errors[start]) ** (1 / (end - start)))
 
 
-def _write(stem: Path, curves: dict[str, Array], title: str) -> None:
-    with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
+def _write_table(path: Path, curves: dict[str, Array], seeds: range) -> None:
+    columns = {
+        label if len(runs) == 1 else f"{label} seed={seed}": run
+        for label, runs in curves.items()
+        for seed, run in zip(seeds, runs)
+    }
+    with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["step", *curves])
-        writer.writerows(zip(range(len(curves["true plant"])), *curves.values()))
+        writer.writerow(["step", *columns])
+        writer.writerows(zip(itertools.count(), *columns.values()))
+
+
+def _draw(path: Path, curves: dict[str, Array], title: str) -> None:
     ax = plots.panels(height=4.2)
     plots.error_curves(ax, {_typeset(label): curve for label, curve in curves.items()})
     ax.set(title=title, ylabel=r"$\|x(t)\|$")
     plots.legend(ax, columns=3)
-    ax.figure.savefig(stem.with_suffix(".png"), dpi=130)
+    ax.figure.savefig(path, dpi=130)
     plt.close(ax.figure)
 
 

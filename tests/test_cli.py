@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
 
@@ -14,6 +15,19 @@ def test_reproduce_writes_the_figures_and_their_data(tmp_path, capsys):
         table = np.loadtxt(tmp_path / "new" / f"{name}.csv", delimiter=",", skiprows=1)
         np.testing.assert_allclose(table[100, [1, -1]], last, rtol=2e-3)
         assert imread(tmp_path / "new" / f"{name}.png").std() > 0.05
+
+
+def test_several_seeds_keep_each_run_and_report_their_median(tmp_path, capsys):
+    def run(folder, *options):
+        fixed = ["reproduce", "--steps", "30", "--solver", "fast"]
+        assert main([*fixed, "--out", str(tmp_path / folder), *options]) == 0
+        table = pd.read_csv(tmp_path / folder / "figure2.csv")
+        return table.filter(like="sqrt"), capsys.readouterr().out
+
+    (three, printed), (one, _) = run("a", "--seed", "4", "--seeds", "3"), run("b", "--seed", "5")
+    assert [name.split()[-1] for name in three] == ["seed=4", "seed=5", "seed=6"]
+    np.testing.assert_array_equal(three.iloc[:, 1], one["d=441 eps_c=sqrt(2)/d"])
+    assert three.iloc[-1].nunique() == 3 and f"{three.iloc[-1].median():.3e}" in printed
 
 
 def test_the_decay_rate_ignores_a_plateau():
