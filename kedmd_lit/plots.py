@@ -46,12 +46,14 @@ def finish(ax: Axes, columns: int = 3) -> None:
 def sliders(draw: Callable[..., None], **choices: Sequence[float]) -> None:
     """Give `draw` one slider for each keyword, starting at that argument's default.
 
-    Outside a live notebook, or without ipywidgets, this draws once with the defaults.
+    A single slider also gets a button that plays it. Outside a live notebook, or without
+    ipywidgets, this draws once with the defaults.
     """
     if not (in_live_notebook() and importlib.util.find_spec("ipywidgets")):
         draw()
         return
     import ipywidgets
+    from IPython.display import display
 
     defaults = inspect.signature(draw).parameters
     controls = {
@@ -60,6 +62,11 @@ def sliders(draw: Callable[..., None], **choices: Sequence[float]) -> None:
         )
         for name, values in choices.items()
     }
+    if len(controls) == 1:
+        (slider,) = controls.values()
+        play = ipywidgets.Play(value=slider.index, max=len(slider.options) - 1, interval=600)
+        ipywidgets.link((play, "value"), (slider, "index"))
+        display(play)
     ipywidgets.interact(draw, **controls)
 
 
@@ -136,6 +143,34 @@ def heat_map(
     return ax.imshow(
         clipped, colors, LogNorm(*limits), origin="lower", extent=extent, interpolation="nearest"
     )
+
+
+def diagram(
+    blocks: Mapping[str, tuple[float, float]],
+    arrows: Sequence[tuple[int, int, str]],
+    height: float = 2.4,
+) -> Axes:
+    """Draw a block diagram, and return its Axes.
+
+    `blocks` maps each text to its place in the unit square. An arrow holds the numbers of two
+    blocks, and a label.
+    """
+    _, ax = plt.subplots(figsize=(7.4, height), dpi=100, layout="constrained")
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.axis("off")
+    frame = {"boxstyle": "round,pad=0.5", "facecolor": "#dcecf6", "edgecolor": COLORS[0]}
+    drawn = [
+        ax.text(*xy, text, ha="center", va="center", bbox=frame) for text, xy in blocks.items()
+    ]
+    for first, last, label in arrows:
+        start, end = (np.array(drawn[i].get_position()) for i in (first, last))
+        ends = {"patchA": drawn[first].get_bbox_patch(), "patchB": drawn[last].get_bbox_patch()}
+        ax.annotate("", tuple(end), tuple(start), arrowprops={"arrowstyle": "-|>", **ends})
+        level = start[1] == end[1]
+        place: dict[str, Any] = {"ha": "center"} if level else {"va": "center"}
+        middle, offset = tuple((start + end) / 2), (0, 6) if level else (7, 0)
+        ax.annotate(label, middle, offset, textcoords="offset points", **place)
+    return ax
 
 
 def coverage(ax: Axes, grouping: Grouping, axes: tuple[int, int] = (0, 1)) -> None:
