@@ -25,6 +25,7 @@ sphinx:
   local_extensions:
     repository: book/_ext
     no_thebe: book/_ext
+    links: book/_ext
     run_chapters: book/_ext
   extra_extensions: [sphinx_proof, sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
@@ -37,3 +38,8 @@ sphinx:
     nb_merge_streams: true
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [frames.js]
+    html_theme_options:
+      navbar_persistent: []  # a second search box, in a bar of its own
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code

@@ -23,7 +23,8 @@ from sphinx.environment import BuildEnvironment
 from sphinx.errors import SphinxError
 from sphinx.util.logging import getLogger
 
-PAGES = {".ipynb", ".md", ".bib", ".css", ".svg"}  # no chapter's code reads these
+PAGES = {".ipynb", ".md", ".bib", ".css", ".js", ".svg"}  # no chapter's code reads these
+FRAMES = ["--ext=_ext.frames"]  # a kernel finds it from the chapters' folder
 
 
 def fingerprint(root: Path) -> str:
@@ -66,7 +67,9 @@ def run_chapters(app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
     def run(path: Path) -> ExecutionResult:
         notebook = nbformat.read(path, 4)
         limits = {"timeout": settings.execution_timeout, "allow_errors": False}
-        return single_nb_execution(notebook, str(path.parent), meta_override=False, **limits)
+        return single_nb_execution(
+            notebook, str(path.parent), meta_override=False, extra_arguments=FRAMES, **limits
+        )
 
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # each kernel gets one core
     failures = []

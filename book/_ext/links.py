@@ -1,0 +1,29 @@
+"""Turn the chapters' plain links into checked cross-references.
+
+JupyterLab and Colab see one notebook at a time, and would show a role that points into another file
+as a bare label. So a chapter writes ``[words](rkhs.ipynb#thm-power)``, which reads well anywhere.
+"""
+
+import re
+
+from sphinx.application import Sphinx
+
+LINK = re.compile(r"\[([^\[\]]+)\]\(([\w-]+\.ipynb|references\.bib)#([\w-]+)\)")
+
+
+def as_role(link: re.Match[str]) -> str:
+    words, file, label = link.groups()
+    if file == "references.bib":
+        return f"{{cite:{'p' if words.startswith('(') else 't'}}}`{label}`"
+    if label.startswith("eq-"):
+        return f"{words} {{eq}}`{label}`"
+    return f"{{prf:ref}}`{words} <{label}>`"
+
+
+def rewrite(_app: Sphinx, _name: str, source: list[str]) -> None:
+    source[0] = LINK.sub(as_role, source[0])
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", rewrite)
+    return {"parallel_read_safe": True}
