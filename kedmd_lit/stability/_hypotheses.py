@@ -155,8 +155,9 @@ def _check_decrease(
 ) -> StabilityReport:
     """The decrease of V_N along the plant, on all of S but a small core."""
     core, top = find_clear_band(survey)
-    if core:  # the rays that measure the core start at the origin
-        core = max(core, 1.1 * S.value(np.zeros(S.dim)))
+    # A model that drifts has its least value away from the origin. A loop can come to rest there
+    # with no failure to be seen, and the rays that measure the core start at the origin.
+    core = max(core, SAFETY * S.value(np.zeros(S.dim)))
     worst = min(step.decrease for step in survey.steps)
     failing = [step for step in survey.steps if step.fails]
     beyond = max((float(np.linalg.norm(step.state)) for step in failing), default=0.0)

@@ -102,3 +102,12 @@ def test_the_report_tells_the_plants_index_from_the_models():
     shown = {line.name: line.text for line in report.lines}
     assert shown["alpha_2 at the set point, plant"] == "0.48"
     assert shown["alpha_2 at the set point, model"] == "0.75"
+
+
+def test_the_radius_covers_a_loop_that_rests_where_the_value_is_least():
+    # With these clusters the value falls all the way to the offset, so the search finds no failure.
+    plant = kl.systems.van_der_pol()
+    data = kl.sample_clusters(plant, kl.chebyshev_grid(plant.state_box, 27), 1e-3)
+    mpc = kl.MPC(kl.fit_surrogate(data, kl.Wendland(2)), 10, 1, 1e-4, solver="fast")
+    offset = kl.simulate(plant, mpc, [0.01, 0.01], 600).errors[-1]
+    assert 1e-3 < offset <= kl.stability_report(plant, mpc, level=1, samples=60).settling_radius
