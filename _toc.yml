@@ -26,6 +26,7 @@ parts:
       - file: book/own-data
   - caption: Appendices
     chapters:
+      - file: book/one-page
       - file: book/notation
       - file: book/differences
       - file: book/paper-map
