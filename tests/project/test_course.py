@@ -25,7 +25,7 @@ CHEATS = {
 SLIPS = {
     "kernels": ("np.maximum(1 - r, 0)", "(1 - r)"),
     "kedmd": ("kernel(images, Z)", "kernel(Z, images)"),
-    "mpc": ("np.abs(A).sum(axis=1)", "np.linalg.norm(A, axis=1)"),
+    "mpc": ("np.abs(A) @ gap", "A @ gap"),
     "horizon": ("eigvalsh(P, Q)", "eigvalsh(P)"),
     "capstone": ("margin=1e-3", "margin=0"),
 }
