@@ -16,7 +16,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page that reaches the loopback address only, and lists what went wrong in `problems`."""
-    context = browser.new_context(viewport={"width": 1280, "height": 900}, locale="en-GB")
+    context = browser.new_context(viewport={"width": 1300, "height": 900}, locale="en-GB")
     page = context.new_page()
     page.problems = []
 

@@ -1,6 +1,7 @@
 """A chapter in JupyterLab: it is readable, and its sliders work."""
 
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -20,10 +21,12 @@ BOOK = Path(__file__).parents[1] / "book"
 def lab(tmp_path_factory):
     folder, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(8)
     shutil.copy(BOOK / "rkhs.ipynb", folder)
-    chapter = nbformat.read(BOOK / "rkhs.ipynb", 4)
-    code = [cell for cell in chapter.cells if cell.cell_type == "code"]
-    chapter.cells = [*code[:2], next(cell for cell in code if "plots.sliders" in cell.source)]
-    nbformat.write(chapter, folder / "sliders.ipynb")
+    shutil.copy(BOOK / "koopman.ipynb", folder)
+    for name in ("rkhs", "mpc"):
+        chapter = nbformat.read(BOOK / f"{name}.ipynb", 4)
+        code = [cell for cell in chapter.cells if cell.cell_type == "code"]
+        chapter.cells = [*code[:2], next(cell for cell in code if "plots.sliders" in cell.source)]
+        nbformat.write(chapter, folder / f"{name}-sliders.ipynb")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --LabApp.news_url=None "
@@ -45,7 +48,7 @@ def lab(tmp_path_factory):
 
 def test_theorems_exercises_and_equations_are_rendered(page, lab):
     page.set_viewport_size(
-        {"width": 1280, "height": 16000}
+        {"width": 1280, "height": 24000}
     )  # JupyterLab draws only what is in view
     page.goto(lab("rkhs.ipynb"))
     notebook = page.locator(".jp-Notebook")
@@ -58,13 +61,27 @@ def test_theorems_exercises_and_equations_are_rendered(page, lab):
     assert "Unknown Directive" not in prose and "{prf:" not in prose and "$$" not in prose
 
 
-def test_a_slider_redraws_its_figure(page, lab):
+def test_citations_and_references_to_other_chapters_are_words(page, lab):
+    page.set_viewport_size({"width": 1280, "height": 16000})
+    page.goto(lab("koopman.ipynb"))
+    notebook = page.locator(".jp-Notebook")
+    for words in ("the reproducing property", "Köhne et al. (2024)"):
+        expect(notebook.get_by_role("link", name=words).first).to_be_visible(timeout=60_000)
+    prose = "".join(notebook.locator(".myst").all_inner_texts())
+    assert not re.search(r"\b(thm|def|eq)-[a-z]+|[a-z]+20\d\d", prose)
+
+
+@pytest.mark.parametrize("name", ["rkhs", "mpc"])
+def test_a_slider_redraws_its_figure(page, lab, name):
     page.set_viewport_size({"width": 1280, "height": 3000})
-    page.goto(lab("sliders.ipynb"))
+    page.goto(lab(f"{name}-sliders.ipynb"))
     expect(page.get_by_text("| Idle")).to_be_visible(timeout=60_000)
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.get_by_role("menu").get_by_text("Run All Cells", exact=True).click()
     figure = page.locator(".widget-output img")
     before = figure.get_attribute("src", timeout=60_000)
-    page.locator(".noUi-handle").first.press("ArrowRight")
+    if name == "mpc":
+        page.locator(".widget-play button").first.click()
+    else:
+        page.locator(".noUi-handle").first.press("ArrowRight")
     expect(figure).not_to_have_attribute("src", before, timeout=30_000)

@@ -32,6 +32,12 @@ def anchors(path):
     return {tag["id"] for tag in BeautifulSoup(path.read_text(), "html.parser").select("[id]")}
 
 
+def pictures(page):
+    sources = page.evaluate("[...document.images].map((image) => image.src)")
+    files = [urlsplit(source).path for source in sources if not source.startswith("data:")]
+    return sum((SITE / file.lstrip("/")).stat().st_size for file in files)
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page(page, site, name):
     page.goto(f"{site}/{name}.html")
@@ -67,6 +73,19 @@ def test_a_page(page, site, name):
         expect(solution.locator("section > *").first).to_be_visible()
         assert solution.bounding_box()["height"] > folded + 15
 
+    # With the solutions open, no code, output or formula needs scrolling at 1,300 pixels.
+    page.evaluate("document.querySelectorAll('details').forEach((node) => (node.open = true))")
+    for button in page.locator("div.steps button.toggle-button").all():
+        button.dispatch_event("click")
+    too_wide = page.evaluate(
+        """() => [...document.querySelectorAll("article :is(pre, div.math, div.math > *)")]
+            .filter((node) => node.scrollWidth > node.clientWidth + 1)
+            .map((node) => node.textContent.slice(0, 80))"""
+    )
+    assert too_wide == []
+    assert (SITE / f"{name}.html").stat().st_size + pictures(page) < 5e6
+    assert page.locator("button.search-button__button:visible").count() == 1
+
     page.set_viewport_size({"width": 360, "height": 740})
     page.wait_for_timeout(500)
     # The theme clips the article, so look for what sticks out of it without a scroll bar.
@@ -84,6 +103,38 @@ def test_a_page(page, site, name):
     )
     assert sticking_out == [] and page.evaluate("document.documentElement.scrollWidth") <= 360
     assert page.problems == []
+
+
+@pytest.mark.parametrize("name", ["rkhs", "mpc", "controllability", "stability"])
+def test_each_slider_changes_its_picture(page, site, name):
+    page.goto(f"{site}/book/{name}.html")
+    picture, sliders = page.locator("div.frames img"), page.locator("div.frames input").all()
+    assert sliders
+    for slider in sliders:
+        before, reading = picture.screenshot(), slider.locator("+ output").inner_text()
+        slider.press("ArrowRight")
+        expect(slider.locator("+ output")).not_to_have_text(reading)
+        assert picture.screenshot() != before
+        slider.press("ArrowLeft")
+        assert picture.screenshot() == before  # so the frames are in the sliders' order
+    assert page.problems == []
+
+
+def test_the_animation_plays_and_pauses(page, site):
+    page.goto(f"{site}/book/mpc.html")
+    page.get_by_role("button", name="Play", exact=True).click()
+    expect(page.locator("div.frames output")).to_have_text(re.compile(r"^1\d$"))
+    page.get_by_role("button", name="Pause").click()
+    stopped = page.locator("div.frames output").inner_text()
+    page.wait_for_timeout(600)
+    assert page.locator("div.frames output").inner_text() == stopped
+
+
+def test_the_front_page_has_its_picture_and_a_map_that_links(page, site):
+    page.goto(f"{site}/book/index.html")
+    expect(page.locator("article figure img").first).to_be_in_viewport()
+    page.locator("svg.map a", has_text="Stability").click()
+    expect(page.locator("article h1")).to_contain_text("stability")
 
 
 def test_search_finds_the_fill_distance(page, site):

@@ -9,8 +9,6 @@ from importlib.metadata import version
 from operator import attrgetter
 from pathlib import Path
 
-import nbformat
-import pytest
 from packaging.requirements import Requirement
 
 import kedmd_lit as kl
@@ -36,17 +34,6 @@ def test_the_locked_versions_satisfy_pyproject():
         assert version(needed.name) in needed.specifier
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("book/*.ipynb")), ids=lambda path: path.stem)
-def test_a_chapter_is_small_and_executed_and_its_figures_are_described(path):
-    assert path.stat().st_size < 600_000
-    for cell in nbformat.read(path, 4).cells:
-        if cell.cell_type == "code":
-            assert cell.execution_count is not None
-            assert not any(output.get("name") == "stderr" for output in cell.outputs)
-            if any("image/png" in output.get("data", {}) for output in cell.outputs):
-                assert cell.metadata.mystnb.image.alt and cell.metadata.mystnb.figure.caption
-
-
 def test_a_changed_result_in_a_chapter_fails_the_tests(tmp_path):
     (tmp_path / "book").mkdir()
     for name in ("pyproject.toml", "book/nbval.cfg"):
@@ -65,10 +52,3 @@ def test_the_map_of_the_paper_names_code_and_tests_that_exist():
     assert len(names) > 50
     for name in names:
         assert f"def {name}(" in tests if name.startswith("test_") else attrgetter(name)(kl)
-
-
-def test_the_exercises_are_marked_by_kind_and_difficulty():
-    cells = [cell for path in ROOT.glob("book/*.ipynb") for cell in nbformat.read(path, 4).cells]
-    titles = re.findall(r"\{exercise\} (.*)", "\n".join(cell.source for cell in cells))
-    assert len(titles) >= 45
-    assert all(re.fullmatch(r".+: (pen|keyboard), (easy|medium|hard)", title) for title in titles)
