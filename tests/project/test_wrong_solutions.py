@@ -131,6 +131,7 @@ WRONG = {
             ("0.5]), epsilon, M, 4)", "0.5]), 0 * epsilon, M, 4)"),
             ("0.5]), epsilon, M, 4)", "0.5]), epsilon, np.eye(2), 4)"),
             ("np.array([0.5, 0.5])", "np.array([9, 0.5])"),
+            ("return closed_loop(plant,", "return closed_loop(crane,"),
             (
                 "closed_loop(plant, planner, x0, steps)\n",
                 "closed_loop(lambda x, u: kernel_step(x, u, Z, C, support), planner, x0, steps)\n",
