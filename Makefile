@@ -18,7 +18,7 @@ test: $(READY)
 
 # Slower checks, of the built book in a browser and of installation into new environments.
 check: $(READY)
-	$(BIN)/pytest checks
+	$(BIN)/pytest checks -n 2 --dist loadfile
 
 lab: $(READY)
 	$(BIN)/jupyter lab book $(LAB_OPTIONS)
