@@ -9,6 +9,8 @@ import re
 from sphinx.application import Sphinx
 
 LINK = re.compile(r"\[([^\[\]]+)\]\(([\w-]+\.ipynb|references\.bib)#([\w-]+)\)")
+# Inside the page, and not as an image, the map has working links and the theme's colours.
+MAP = "![A map of the chapters](map.svg)", r"```{raw} html\n:file: map.svg\n```"  # in JSON
 
 
 def as_role(link: re.Match[str]) -> str:
@@ -21,7 +23,7 @@ def as_role(link: re.Match[str]) -> str:
 
 
 def rewrite(_app: Sphinx, _name: str, source: list[str]) -> None:
-    source[0] = LINK.sub(as_role, source[0])
+    source[0] = LINK.sub(as_role, source[0]).replace(*MAP)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
