@@ -19,9 +19,9 @@ def feedback_gain(A: Array, B: Array, P: Array, R: Array) -> Array:
     return np.asarray(np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), dtype=float)
 
 
-def riccati_matrices(problem: Problem) -> list[Array]:
+def riccati_matrices(problem: Problem, model: PredictionModel) -> list[Array]:
     """Return P_1 ... P_N with V_k(x) = x' P_k x near the origin."""
-    return riccati_recursion(*linearise(problem.model), problem.Q, problem.R, problem.horizon)
+    return riccati_recursion(*linearise(model), problem.Q, problem.R, problem.horizon)
 
 
 def riccati_recursion(A: Array, B: Array, Q: Array, R: Array, horizon: int) -> list[Array]:
@@ -36,8 +36,7 @@ def riccati_recursion(A: Array, B: Array, Q: Array, R: Array, horizon: int) -> l
 
 def limit_ratios(problem: Problem, model: PredictionModel) -> tuple[Array, Array]:
     """Return the largest x' P_k x / x' Q x for each k, and the directions that attain them."""
-    matrices = riccati_recursion(*linearise(model), problem.Q, problem.R, problem.horizon)
-    pairs = [eigh(P, problem.Q) for P in matrices]
+    pairs = [eigh(P, problem.Q) for P in riccati_matrices(problem, model)]
     return np.array([values[-1] for values, _ in pairs]), np.array([v[:, -1] for _, v in pairs])
 
 

@@ -36,7 +36,8 @@ class ValueFunction:
 
     @cached_property
     def _gain(self) -> Array:
-        (A, B), P = linearise(self.problem.model), riccati_matrices(self.problem)[-1]
+        A, B = linearise(self.problem.model)
+        P = riccati_matrices(self.problem, self.problem.model)[-1]
         return feedback_gain(A, B, P, self.problem.R)
 
     def _guided_inputs(self, x: Array) -> Array:
@@ -54,7 +55,7 @@ class ValueFunction:
     @cached_property
     def shape(self) -> Array:
         """The matrix that takes the unit ball to a small level set, up to its size."""
-        weights, axes = np.linalg.eigh(riccati_matrices(self.problem)[-1])
+        weights, axes = np.linalg.eigh(riccati_matrices(self.problem, self.problem.model)[-1])
         return axes / np.sqrt(np.maximum(weights, 1e-14 * weights[-1]))
 
     def directions(self, count: int, rng: np.random.Generator) -> Array:
