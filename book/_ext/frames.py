@@ -19,7 +19,7 @@ from PIL import Image
 
 
 def frame(draw: Callable[..., None], setting: dict[str, float]) -> str:
-    """Return the figure as a data address. A palette makes it a third of the size."""
+    """Return the figure as a data address. A palette keeps it small."""
     with capture_output(stdout=False, stderr=False) as captured:
         draw(**setting)
     (figure,) = captured.outputs
