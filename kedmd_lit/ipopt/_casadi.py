@@ -69,17 +69,22 @@ class Program:
         expand: Expansion | None = None,
     ) -> None:
         goal, self.constraints, self.variables = parts_of(model)
-        factors = factors or pyo.ComponentMap()
+        factors = pyo.ComponentMap(factors.items() if factors else ())
+        for part, factor in list(factors.items()):  # a factor on an indexed part covers its entries
+            for entry in part.values() if part.is_indexed() else ():
+                factors.setdefault(entry, factor)
         self._factors = np.array([factors.get(v, 1.0) for v in self.variables])
         row_factors = np.array([factors.get(c, 1.0) for c in self.constraints])
         self._bounds = bounds_of(self.variables) * self._factors
         self._row_bounds = bounds_of(self.constraints) * row_factors
-        self.sense = int(goal.sense)
+        self.sense, weight = int(goal.sense), factors.get(goal, 1.0)
+        self._unscale = row_factors / weight, self._factors / weight
 
         z, p = ca.SX.sym("z", len(self.variables)), ca.SX.sym("p", 1 + len(parameters))
         scale, leaves = p[0], [*self.variables, *parameters]
-        translate = Translator(leaves, ca.vertcat(scale * z / self._factors, *ca.vertsplit(p)[1:]))
-        f = translate(goal.expr) * self.sense * factors.get(goal, 1.0) / scale**2
+        translator = Translator(leaves, ca.vertcat(scale * z / self._factors, *ca.vertsplit(p)[1:]))
+        translate = translator.walk_expression
+        f = translate(goal.expr) * self.sense * weight / scale**2
         # Pyomo takes a side without variables for a bound, though its parameters may change.
         shifts = [translate(c.upper) - c.ub if c.equality else 0 for c in self.constraints]
         rows = [
@@ -92,10 +97,10 @@ class Program:
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
         nlp = {"x": z, "p": p, "f": f, "g": g}
         self._oracle: _Oracle | None = None
-        if translate.calls:
+        if translator.calls:
             if expand is None:
                 raise ValueError("the in-process Ipopt cannot read a Pyomo ExternalFunction")
-            nlp, derivatives = self._attach(expand, list(translate.calls.values()), z, p, f, g)
+            nlp, derivatives = self._attach(expand, list(translator.calls.values()), z, p, f, g)
             settings |= derivatives
         self._solver = ca.nlpsol("ipopt", "ipopt", nlp, settings)
 
@@ -152,5 +157,15 @@ class Program:
             raise InfeasibleError("the problem is infeasible: Ipopt could not meet the constraints")
         if status != "Solve_Succeeded":
             raise SolverError(f"Ipopt stopped without a solution: {status}")
-        self.multipliers = result["lam_g"], result["lam_x"]  # of the scaled problem
+        self._multipliers = result["lam_g"], result["lam_x"]
         return result["x"].full().ravel() * scale / self._factors
+
+    def multipliers(self) -> list[Array]:
+        """Return the optimal value's derivatives by the bounds of the rows and the variables."""
+        return [
+            -self.sense * m.full().ravel() * f for m, f in zip(self._multipliers, self._unscale)
+        ]
+
+    def close(self) -> None:
+        """Release Ipopt, which holds its output file open."""
+        del self._solver

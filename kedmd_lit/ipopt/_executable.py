@@ -63,7 +63,7 @@ class ExternalProgram:
         return np.array([results.solution(0).variable[f"v{i}"]["Value"] for i in self._free])
 
     def _run(self, stub: Path) -> str:
-        command = [self._path, f"{stub}.nl", "-AMPL", f"option_file_name={stub}.opt"]
+        command = [self._path, f"{stub}.nl", "-AMPL", f'option_file_name="{stub}.opt"']
         try:
             done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         except OSError as error:
@@ -90,4 +90,5 @@ def _renewed(segment: str, start: Array, pinned: list[int], scale: float) -> str
 def _option_file(options: Mapping[str, Any]) -> str:
     own = {name.removeprefix("OF_"): value for name, value in options.items()}  # Pyomo's prefix
     theirs = Path(own.pop("option_file_name")).read_text() if "option_file_name" in own else ""
-    return "".join(f"{name} {value}\n" for name, value in own.items()) + theirs
+    quoted = {name: f'"{value}"' if " " in str(value) else value for name, value in own.items()}
+    return "".join(f"{name} {value}\n" for name, value in quoted.items()) + theirs

@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import os
 import shutil
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -26,7 +27,8 @@ def solve(model: Any, **options: Any) -> str:
         Every free variable in them is solved for, and no other is touched. The suffixes `dual`,
         `ipopt_zL_out` and `ipopt_zU_out` are filled, if the model imports them.
     **options
-        Ipopt's own options, such as ``tol`` or ``max_iter``.
+        Ipopt's own options, such as ``tol`` or ``max_iter``. With
+        ``nlp_scaling_method="user-scaling"``, the factors come from the suffix `scaling_factor`.
 
     Raises
     ------
@@ -45,19 +47,24 @@ def solve(model: Any, **options: Any) -> str:
     """
     from ._casadi import Program
 
-    suffixes = _imported_suffixes(model)
+    suffixes, factors = _imported_suffixes(model), None
+    if options.get("nlp_scaling_method") == "user-scaling":  # CasADi gives Ipopt no factors
+        factors, options["nlp_scaling_method"] = model.component("scaling_factor"), "none"
     with ONE_SOLVE, interruptible(), TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, "ipopt.log")
         logging = {"print_level": 0, "sb": "yes", "file_print_level": 5, "output_file": str(path)}
         try:
-            program = Program(model, {"honor_original_bounds": "yes"} | options | logging)
+            program = Program(
+                model, {"honor_original_bounds": "yes"} | options | logging, (), factors
+            )
         except SolverError:
             raise
         except RuntimeError as error:
             raise ValueError(f"Ipopt refused the model or the options {options}: {error}") from None
         variables = program.variables
         try:
-            values = program.solve(np.array([v.value or 0.0 for v in variables]))
+            with closing(program):  # Windows lets nobody read a file that is still open
+                values = program.solve(np.array([v.value or 0.0 for v in variables]))
         except SolverError as failure:
             failure.add_note(path.read_text())
             raise
@@ -66,8 +73,7 @@ def solve(model: Any, **options: Any) -> str:
         Path(options["output_file"]).write_text(log)
     for variable, value in zip(variables, values.tolist()):
         variable.set_value(value, skip_validation=True)
-    # Pyomo's multipliers are the derivatives of the optimal value by the bounds.
-    on_rows, on_bounds = (-program.sense * m.full().ravel() for m in program.multipliers)
+    on_rows, on_bounds = program.multipliers()
     at_lower = on_bounds * (program.sense * on_bounds > 0)
     found = {"dual": on_rows, "ipopt_zL_out": at_lower, "ipopt_zU_out": on_bounds - at_lower}
     for suffix in suffixes:

@@ -27,30 +27,35 @@ _OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
 ]
 
 
-class Translator:
+class Translator(nodes.StreamBasedExpressionVisitor):
     """Rebuild Pyomo expressions from CasADi symbols. Any other leaf counts as a constant."""
 
     def __init__(self, leaves: list[Any], symbols: Any) -> None:
+        super().__init__()
         # Keyed by identity, so shared subexpressions stay shared; the node is kept alive for that.
         self._known = {id(leaf): (leaf, symbols[i]) for i, leaf in enumerate(leaves)}
         self.calls: dict[tuple[int, ...], tuple[Any, dict[int, Any]]] = {}
 
-    def __call__(self, node: Any) -> Any:
-        if not hasattr(node, "is_expression_type"):
-            return ca.SX(float(node))
-        if id(node) not in self._known:
-            self._known[id(node)] = (node, self._translate(node))
-        return self._known[id(node)][1]
+    def initializeWalker(self, node: Any) -> tuple[bool, Any]:
+        """Tell whether to descend into a node; if not, give its translation."""
+        if id(node) in self._known:
+            return False, self._known[id(node)][1]
+        if hasattr(node, "is_expression_type") and node.is_expression_type():
+            return True, None
+        return False, ca.SX(float(pyo.value(node)))
 
-    def _translate(self, node: Any) -> Any:
-        if not node.is_expression_type():
-            return ca.SX(float(pyo.value(node)))
+    def beforeChild(self, _parent: Any, child: Any, _position: int) -> tuple[bool, Any]:
+        return self.initializeWalker(child)
+
+    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        return self._known.setdefault(id(node), (node, self._translate(node, arguments)))[1]
+
+    def _translate(self, node: Any, arguments: list[Any]) -> Any:
         if isinstance(node, nodes.ExternalFunctionExpression):
-            component, *arguments = node.args[:-1]  # Pyomo appends the function's own number
-            point = ca.vertcat(*map(self, arguments))
-            _, results = self.calls.setdefault(tuple(map(id, arguments)), (point, {}))
-            return results.setdefault(int(pyo.value(component)), ca.SX.sym("y"))
-        arguments = [self(argument) for argument in node.args]
+            # The component comes first, and Pyomo appends the function's own number.
+            key, point = tuple(map(id, node.args[1:-1])), ca.vertcat(*arguments[1:-1])
+            _, results = self.calls.setdefault(key, (point, {}))
+            return results.setdefault(int(arguments[0]), ca.SX.sym("y"))
         if node.is_named_expression_type():
             return arguments[0]
         if isinstance(node, nodes.UnaryFunctionExpression):

@@ -1,7 +1,11 @@
 import os
 import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pyomo.environ as pyo
 import pytest
 from pyomo import dae, gdp, mpec
@@ -169,3 +173,51 @@ def test_programs_before_and_after_3_14_close_a_loop(plant, executable, tmp_path
     outside = mpc.replace(solver="ipopt-executable", executable=wrapper)
     found, expected = (kl.simulate(plant, each, [0.5, 0.5], 12) for each in (outside, mpc))
     np.testing.assert_allclose(found.states, expected.states, atol=1e-5)
+
+
+def test_a_space_in_the_temporary_folders_path(plant, executable, tmp_path, monkeypatch):
+    (folder := tmp_path / "My Files").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    options = {"output_file": str(folder / "a log.txt")}
+    route = {"solver": "ipopt-executable", "executable": executable, "ipopt_options": options}
+    plan = kl.MPC(plant, 10, 1, 1e-4, **route).solve([0.5, 0.5])
+    assert plan.value == pytest.approx(3.47495, abs=1e-5) and (folder / "a log.txt").exists()
+
+
+@pytest.mark.parametrize("iterations", [0, 100])
+def test_the_log_is_closed_before_it_is_read(monkeypatch, iterations):
+    still_open, read = [], Path.read_text
+
+    def watched(path):
+        still_open.append(str(path) in [file.path for file in psutil.Process().open_files()])
+        return read(path)
+
+    model, _ = quadratic()
+    monkeypatch.setattr(Path, "read_text", watched)
+    with suppress(kl.SolverError):
+        kl.ipopt.solve(model, max_iter=iterations)
+    assert still_open == [False]
+
+
+def test_user_scaling_changes_neither_the_solution_nor_the_multipliers():
+    model = pyo.ConcreteModel()
+    model.pascal = x = pyo.Var(range(2), initialize=1e5)
+    model.cost = pyo.Objective(expr=1e-20 * (x[0] ** 2 + x[1] ** 2))  # unscaled, all is optimal
+    model.row = pyo.Constraint(expr=x[0] + 2 * x[1] >= 1e5)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for part, factor in ((x, 1e-5), (model.row, 1e-5), (model.cost, 1e10)):
+        model.scaling_factor[part] = factor
+    kl.ipopt.solve(model, nlp_scaling_method="user-scaling")
+    found = x[0].value, x[1].value, 1e16 * model.dual[model.row]
+    assert found == pytest.approx((2e4, 4e4, 4), rel=1e-5)
+
+
+def test_an_expression_that_is_nested_thousands_deep():
+    model = pyo.ConcreteModel()
+    model.x = nested = pyo.Var(initialize=0)
+    for _ in range(3000):
+        nested = 0.9999 * (nested + 1e-4)
+    model.cost = pyo.Objective(expr=(nested - 1) ** 2)
+    kl.ipopt.solve(model)
+    assert model.x.value == pytest.approx(0.9999 + 1e-4 / 0.9999**3000)
