@@ -7,6 +7,8 @@ import kedmd_lit as kl
 
 # For tests of formulas, which use a few centres or meaningless data.
 poor_fits = pytest.mark.filterwarnings("ignore::kedmd_lit.FitWarning")
+# For tests that press a state against a limit, by a set point beyond it.
+beyond_the_limits = pytest.mark.filterwarnings("ignore:the set point .* lies outside state_box")
 
 
 def cube(dim, half_width=1.0):

@@ -95,8 +95,8 @@ class Surrogate(Model):
         return KernelMap(self.kernel, self.centers, self.coefficients, self.baseline)
 
     def predict(self, x: Array, u: Array) -> Array:
-        """Return the next states of float batches (P, n) and (P, m), which are not checked."""
-        return self.kernel_map.predict(x, u)
+        """Return the next states of float batches (P, n) and (P, m); other shapes as in a call."""
+        return self.kernel_map.predict(x, u) if np.ndim(x) == np.ndim(u) == 2 else self(x, u)
 
     def linearise(self, x: Array, u: Array) -> tuple[Array, Array]:
         """Return the next states and their exact Jacobians in (x, u)."""

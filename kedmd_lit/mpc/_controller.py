@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._support import Array, brief, warn
+from .._support import Array, brief, show, warn
 from ..errors import CoverageWarning, InfeasibleError
 from ..geometry import Box, Polytope, as_point
 from ..systems import Model, PredictionModel
@@ -108,6 +108,9 @@ class MPC:
             self._arguments[name] = copy.deepcopy(self._arguments[name])  # the caller may edit them
         limits, ends = (input_box, state_box, margin, lipschitz), (terminal, terminal_set)
         self._problem = RegulationProblem(model, horizon, Q, R, *limits, equilibrium, *ends, soft)
+        rest, domain = self._problem.setpoint.x, self._problem.given_model.state_box
+        if domain.contains(rest) and not self._problem.admits(0 * rest):
+            warn(f"the set point {show(rest)} lies outside state_box, so the loop cannot reach it")
         self._coverage = Coverage(self._problem.given_model, self._problem.given_inputs)
         self._solver = Solver(self._problem.ocp, solver, ipopt_options, executable)
         self._run = _Run()

@@ -31,7 +31,7 @@ def van_der_pol(dt: float = 0.05, nu: float = 0.1, *, textbook: bool = False) ->
     """
     dt, nu = as_number(dt, "dt", positive=True), as_number(nu, "nu")
     step = partial(_van_der_pol_step, dt, nu, textbook)
-    return System(step, Box([-2, -2], [2, 2]), Box(-2, 2), vectorized=True)
+    return System(step, Box([-2, -2], [2, 2]), Box(-2, 2), vectorized=True, sampling_time=dt)
 
 
 def _van_der_pol_step(dt: float, nu: float, textbook: bool, x: Any, u: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, as_count, as_number, show
+from .._support import Array, as_count, as_number, show, warn
 from ..geometry import Box
 from ._system import System
 
@@ -46,9 +46,7 @@ def from_ode(
     with suppress(ValueError):  # a compiled function may have no signature
         arguments = list(inspect.signature(derivative).parameters)
     if arguments[:1] in (["t"], ["time"]) and arguments[1:2] in (["x"], ["y"], ["state"]):
-        raise ValueError(
-            f"derivative must take (x, u), and no time as in SciPy; it takes {arguments}"
-        )
+        warn(f"derivative is called with (x, u), and no time as in SciPy; it takes {arguments}")
     settings = as_number(dt, "dt", positive=True), as_count(substeps, "substeps"), vectorized
     step = _RungeKutta(derivative, state_box, input_box, *settings)
     return System(step, state_box, input_box, vectorized=True, sampling_time=step.dt)

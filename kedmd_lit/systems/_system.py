@@ -70,7 +70,9 @@ class System(Model):
         return following
 
     def predict(self, x: Array, u: Array) -> Array:
-        """Return the next states of float batches (P, n) and (P, m), which are not checked."""
+        """Return the next states of float batches (P, n) and (P, m); other shapes as in a call."""
+        if np.ndim(x) != 2 or np.ndim(u) != 2 or len(x) != len(u):
+            return self(x, u)
         if len(x) == 1:
             return self._advance(x[0], u[0])[None]
         if not self.vectorized:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import linear_plant
+from helpers import beyond_the_limits, linear_plant
 from scipy.integrate import solve_ivp
 
 import kedmd_lit as kl
@@ -39,6 +39,7 @@ def test_the_tanks_reference_equilibrium_and_an_independent_integration():
 
 
 @pytest.mark.parametrize("kind", ["plant", "plain", "increment"])
+@beyond_the_limits
 def test_units_and_the_set_point_change_nothing(plant, moved, solver, kind):
     def model_of(system, support):
         if kind == "plant":

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import cube, linear_plant, poor_fits, riccati
+from helpers import beyond_the_limits, cube, linear_plant, poor_fits, riccati
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -43,6 +43,7 @@ def test_the_written_out_model_is_the_same_problem(example):
 @pytest.mark.parametrize(
     ("lipschitz", "sums"), [(None, [1, 2, 3]), (1, [1, 2, 3]), (2, [1, 3, 7]), (0, [1, 1, 1])]
 )
+@beyond_the_limits
 def test_tightening_of_a_box(solver, lipschitz, sums):
     # The cost pulls the state to 0, so it rests on the tightened lower bound.
     box = kl.Box(1, np.inf)
@@ -51,6 +52,7 @@ def test_tightening_of_a_box(solver, lipschitz, sums):
     np.testing.assert_allclose(mpc.solve(1).states[1:, 0], 1 + mpc.margins, atol=2e-3)
 
 
+@beyond_the_limits
 def test_a_face_moves_in_by_the_one_norm_of_its_normal(solver):
     face = kl.Polytope([[-1, -2]], [-1])
     mpc = kl.MPC(linear_plant(np.eye(2), np.eye(2)), 3, 1, 1e-2, None, face, 0.1, **solver)
@@ -189,3 +191,10 @@ def test_a_tank_can_be_drained_to_its_very_bottom(route):
     assert mpc.solve(-3.9e-9).states[0, 0] == 0
     with pytest.raises(ValueError, match="outside the model's domain"):
         mpc.solve(-1e-4)
+
+
+@pytest.mark.parametrize("limits", [kl.Box([0.1, 320], [1, 340]), kl.Polytope([0, 1], 340)])
+def test_a_set_point_outside_the_limits_draws_a_warning(limits):
+    rest = kl.find_equilibrium(reactor := kl.systems.reactor(), 300, [0.5, 350])
+    with pytest.warns(UserWarning, match=r"set point \(0.49.*\) lies outside state_box"):
+        kl.MPC(reactor, 3, 1, 1, state_box=limits, equilibrium=rest)

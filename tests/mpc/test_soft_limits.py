@@ -2,7 +2,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import cube, linear_plant, random_plant
+from helpers import beyond_the_limits, cube, linear_plant, random_plant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -19,6 +19,7 @@ def test_a_limit_that_can_be_kept_is_kept(plant, solver):
 
 
 @pytest.mark.parametrize("limit", [kl.Box(1, np.inf), kl.Polytope([[-1]], [-1])])
+@beyond_the_limits
 def test_one_that_cannot_is_regained_at_full_speed(solver, limit):
     # The cost pulls towards 0, the wrong way.
     hard = kl.MPC(linear_plant(1, 1), 4, 1, 5, kl.Box(-0.4, 0.4), limit, **solver)
@@ -77,6 +78,7 @@ def test_the_fast_solver_finds_ipopts_value_on_curved_plants():
     assert min(seen["broken"], seen["kept"]) >= 5
 
 
+@beyond_the_limits
 def test_a_tiny_model_error_on_an_active_limit_no_longer_ends_the_run():
     def step(x, u):  # a cart and pole, in m, rad and N
         sin, cos = np.sin(x[2]), np.cos(x[2])

@@ -52,8 +52,9 @@ def test_a_solution_that_blows_up_names_its_start():
 
 
 def test_scipys_order_of_arguments_is_named():
-    with pytest.raises(ValueError, match=r"take \(x, u\), and no time"):
-        kl.systems.from_ode(lambda t, y: -y, 0.1, cube(1), cube(1))
+    with pytest.warns(UserWarning, match=r"called with \(x, u\), and no time"):
+        lag = kl.systems.from_ode(lambda t, y: y - t, 0.1, cube(1), cube(1))  # t is a temperature
+    assert lag(0, 1) == pytest.approx(1 - np.exp(-0.1))
     for vectorized in (False, True):
         plant = kl.systems.from_ode(
             lambda _, z: [z[1], -z[0]], 0.1, cube(2), cube(1), vectorized=vectorized

@@ -89,3 +89,10 @@ def test_an_overflow_in_a_batch_names_its_sample():
     plant = kl.System(lambda x, u: np.exp(1e3 * x), cube(1), cube(1), vectorized=True)
     with pytest.raises(ValueError, match=r"at x = \(0.9\), u = \(0.5\)"):
         plant([[0], [0.9]], [0.5])
+
+
+def test_predict_takes_one_pair_as_a_call_does(plant, example):
+    for model in (plant, example()):
+        found = model.predict(np.array([0.5, 0.5]), np.array([1.0]))
+        assert found.shape == (2,) and found == pytest.approx([0.525, 0.525625], abs=0.01)
+    assert plant.sampling_time == example().sampling_time == 0.05

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import central_difference, cube, linear_plant, random_plant, riccati
+from helpers import beyond_the_limits, central_difference, cube, linear_plant, random_plant, riccati
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,6 +20,7 @@ def random_model(seed, n, m, smoothness):
     return kl.fit_surrogate(data, kl.Wendland(n, smoothness, 3))
 
 
+@beyond_the_limits
 def test_the_optimal_value_is_ipopts_on_random_problems():
     seen = {"input bound": 0, "state constraint": 0, "infeasible": 0, "fast": 0, "ipopt": 0}
 
