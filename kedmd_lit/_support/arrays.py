@@ -35,6 +35,11 @@ def fit_trend(points: Array, values: Array) -> Array:
     return np.vstack([solution[0] - mean @ linear, linear]).reshape(-1, *values.shape[1:])
 
 
+def unexplained(values: Array, by: Array) -> Array:
+    """Return what no affine function of the columns `by` accounts for."""
+    return values - np.tensordot(with_one(by), fit_trend(by, values), 1)
+
+
 def rms(values: Array, axis: int | None = None) -> Array:
     return np.sqrt(np.mean(values**2, axis=axis))
 

@@ -113,17 +113,19 @@ def as_bounds(value: Any, name: str, space: Any, positive: bool = False) -> Arra
 
 
 def as_hessian_bound(value: Any, names: Names | None, n: int, size: int) -> Array:
-    """Return bounds (n, size, size) on the second derivatives of n functions."""
+    """Return bounds (n, size, size) on the second derivatives of n functions.
+
+    From the shape (n, n), the derivative by a and b gets the larger of the bounds for a and for b.
+    """
     if value is None:
         raise ValueError("give second_derivative: samples alone prove nothing")
-    value = by_name(value, names, "second_derivative")
-    bounds, shapes = as_array(value, "second_derivative"), ((), (n,), (n, size, size))
-    if bounds.shape not in shapes:
-        needed = f"a number or have shape {shapes[1]} or {shapes[2]}, to cover mixed derivatives"
+    bounds = as_matrix(value, "second_derivative", names)
+    if bounds.shape not in (shapes := [(), (n,), *[(n, n)] * (size == n), (n, size, size)]):
+        needed = f"a number or have the shape {' or '.join(map(str, shapes[1:]))}"
         raise ValueError(f"second_derivative must be {needed}; found {bounds.shape}")
     if not ((bounds >= 0) & (bounds < 1e100)).all():
         raise ValueError("second_derivative must have no entry below 0 or too large")
-    bounds = np.broadcast_to(bounds[:, None, None] if bounds.ndim == 1 else bounds, shapes[2])
+    bounds = np.broadcast_to(bounds.T, (size, size, n)).T
     return np.maximum(bounds, bounds.mT)  # a mixed derivative may be given once
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from .._support import Array, Brief, as_count, as_matrix, as_number, require_type, show, with_one
+from .._support.arrays import Array, Brief, show, with_one
+from .._support.checks import as_count, as_hessian_bound, as_matrix, as_number, require_type
 from ..geometry import Box, box_or, branch_and_bound, shared_corners
 from ..interpolation import kernel_sums, nonzero_blocks, require_smooth, third_derivative_bound
 from ..models import Surrogate
@@ -72,7 +73,8 @@ def certify_error(
         Default to the model's.
     first_derivative, second_derivative : float or array_like of shape (n, n), optional
         Bounds on ``|dF_i / dx_a|`` and ``|d^2 F_i / dx_a^2|`` (entry i, a) over the boxes. One is
-        needed; the second makes for far fewer cells. Mixed derivatives do not matter.
+        needed; the second makes for far fewer cells. The shape (n,) gives one bound for each i. The
+        second may also have the shape (n, n, n) of `prove_stability`; mixed entries do not matter.
     tolerance : float
         Stop once ``upper <= (1 + tolerance) * attained``.
     max_cells : int
@@ -94,8 +96,10 @@ def certify_error(
     input_box = box_or(model.input_box, input_box, "input_box")
     if first_derivative is None and second_derivative is None:
         raise ValueError("give first_derivative or second_derivative: samples alone prove nothing")
-    jacobian = _as_bounds(first_derivative, "first_derivative", box)
-    hessian = _as_bounds(second_derivative, "second_derivative", box)
+    jacobian = _as_jacobian_bound(first_derivative, box)
+    hessian = np.full((n, n), np.inf)
+    if second_derivative is not None:
+        hessian = np.einsum("iaa->ia", as_hessian_bound(second_derivative, box.names, n, n))
     tolerance = as_number(tolerance, "tolerance", positive=True)
     max_cells = as_count(max_cells, "max_cells")
 
@@ -127,14 +131,13 @@ def certify_error(
     return ErrorBound(upper, attained, *worst, box, input_box, cells, converged)
 
 
-def _as_bounds(value: ArrayLike | None, name: str, box: Box) -> Array:
+def _as_jacobian_bound(value: ArrayLike | None, box: Box) -> Array:
     n = box.dim
-    if value is None:
-        return np.full((n, n), np.inf)
-    bounds = as_matrix(value, name, box.names)
-    if bounds.shape not in ((), (n, n)) or (bounds < 0).any():
-        raise ValueError(f"{name} must be a number or have shape ({n}, {n}), with no entry below 0")
-    return np.broadcast_to(bounds, (n, n))
+    bounds = np.array(np.inf) if value is None else as_matrix(value, "first_derivative", box.names)
+    if bounds.shape not in ((), (n,), (n, n)) or (bounds < 0).any():
+        needed = f"a number or have the shape ({n},) or ({n}, {n}), with no entry below 0"
+        raise ValueError(f"first_derivative must be {needed}")
+    return np.broadcast_to(bounds.T, (n, n)).T
 
 
 def _model_slack(model: Surrogate, weights: Array, middles: Array, half_widths: Array) -> Array:

@@ -154,11 +154,15 @@ def _check_decrease(
     worst = min(step.decrease for step in survey.steps)
     failing = [step for step in survey.steps if step.fails]
     beyond = max((float(np.linalg.norm(step.state)) for step in failing), default=0.0)
-    radius, failures = np.inf, []
+    radius, failures, problem = np.inf, [], S.value.problem
+    states = np.array([step.state for step in survey.steps]) + problem.setpoint.x
+    if problem.given_model.covers and not (covered := problem.given_model.covers(states)).all():
+        hole = show(states[covered.argmin()], 2)
+        failures.append(f"Feasibility fails: the model has no data at {hole}; widen its support")
     if core < top == S.level:
         radius = SAFETY * farthest(S.value, max(core, survey.floor), rng)
     if failing and radius > _SMALL * np.linalg.norm(S.rim, axis=1).max():
-        outermost = max(failing, key=lambda step: step.value).state + S.value.problem.setpoint.x
+        outermost = max(failing, key=lambda step: step.value).state + problem.setpoint.x
         advice = f"; try level={top / SAFETY:.2g}" if 100 * core < top < S.level else ""
         failures.append(
             "The Lyapunov decrease fails on the plant: V_N does not fall, for example, at "

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..._support import Array, show
+from ..._support import show
 from ...mpc import RegulationProblem
-from ...systems import Model
+from ._enclosures import BlackBoxEnclosure
 
 _PROBES = 10_000
 
 
-def refute(plant: Model, bounds: Array, problem: RegulationProblem, level: float) -> str | None:
+def refute(plant: BlackBoxEnclosure, problem: RegulationProblem, level: float) -> str | None:
     """Return an assumption that the plant or the model contradicts, in words."""
     box, inputs, rest = problem.bounding_box, problem.input_box, problem.setpoint
     noise = 100 * np.finfo(float).eps * (np.abs(rest.x) + np.maximum(-box.lower, box.upper))
@@ -36,17 +36,20 @@ def refute(plant: Model, bounds: Array, problem: RegulationProblem, level: float
     u, middle, half = mixture @ corners, (a + b) / 2, np.abs(b - a) / 2
     values = plant.predict(middle, u)
 
-    blend = sum(w[:, None] * plant(middle, v[None]) for w, v in zip(mixture.T, corners))
+    blend = sum(w[:, None] * plant.predict(middle, v) for w, v in zip(mixture.T, corners))
     noise = noise + 1e-14 * np.abs(values)
     if (defects := np.abs(values - blend) - noise).max() > 0:
         where = show(middle[defects.max(axis=1).argmax()] + rest.x, 3)
-        return f"the plant is not affine in u: at x = {where} it is {defects.max():.1e} from that"
+        return (
+            f"the plant is not affine in u: at x = {where} it is {defects.max():.1e} from that, as "
+            "nearly every sampled ODE is. Use a SafetyFilter, which does not need it to be"
+        )
     bulge = np.abs(plant.predict(a, u) + plant.predict(b, u) - 2 * values)
-    allowed = np.einsum("iab,pa,pb->pi", bounds, half, half) + noise
+    allowed = np.einsum("iab,pa,pb->pi", plant.bounds, half, half) + noise
     if (excess := bulge / allowed).max() > 1:
         where = show(middle[excess.max(axis=1).argmax()] + rest.x, 3)
         return (
             f"second_derivative is false: near x = {where} the plant bends {excess.max():.2g} "
-            "times as much as it allows; state a true bound"
+            "times as much as it allows; state a true bound, for the mixed derivatives too"
         )
     return None

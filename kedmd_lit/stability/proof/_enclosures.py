@@ -43,7 +43,7 @@ class BlackBoxEnclosure:
     """A plant of which only `bounds[i, a, b]` on its second partial derivatives are known."""
 
     def __init__(self, plant: Model, bounds: Array, space: Space) -> None:
-        self._plant, self._space, self.bounds = plant, space, bounds
+        self._plant, self._space, self.bounds, self.calls = plant, space, bounds, 0
         self.hessian_bound = float(norms(np.abs(space.T) @ (bounds @ space.reach @ space.reach)))
         self.noise = float(norms(np.abs(space.T) @ plant.rounding))
         self._steps = 1e-6 * space.box.half_widths
@@ -51,8 +51,13 @@ class BlackBoxEnclosure:
         errors = self.hessian_bound * lengths**2 / 2 + 2 * self.noise
         self._jacobian_error = float(errors / self._steps @ space.reach)
 
+    def predict(self, x: Array, u: Array) -> Array:
+        """Call the plant, and count that. One input may serve all states."""
+        self.calls += len(x)
+        return self._plant.predict(x, np.broadcast_to(u, (len(x), u.shape[-1])))
+
     def values(self, x: Array, u: Array) -> Array:
-        return self._space.to_y(self._plant.predict(x, np.broadcast_to(u, (len(x), u.shape[-1]))))
+        return self._space.to_y(self.predict(x, u))
 
     def __call__(self, y: Array, u: Array) -> Local:
         space, x = self._space, self._space.to_x(y)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._support import Array
 from ...geometry import shared_corners
+from ...models import KernelMap
 from ._enclosures import BlackBoxEnclosure, Enclosure, at_input_corners, input_gain
 from ._space import Space, norms, spectral_norms
 from ._subdivision import Cells
@@ -79,6 +80,14 @@ class Facts:
             return np.maximum(np.min(moved, axis=0), afforded).min(axis=1)
 
         return -closest(0.0), -closest(cells.radius)
+
+    def gap(self, kernels: KernelMap, cells: Cells, _: float) -> tuple[Array, Array]:
+        """The distance from the nearest centre, in supports, wherever a costed state can lie."""
+        gaps, scales = kernels.gaps(cells.x), kernels.kernel.supports(self._space.n)
+        upper_bounds = (gaps + norms(cells.half_widths / scales)) * (
+            cells.nearest**2 <= self._level
+        )
+        return gaps[norms(cells.y) ** 2 <= self._level], upper_bounds
 
     def _errors(self, x: Array) -> Array:
         """Return F - f less its value at the set point, for each corner of the input box."""

@@ -6,7 +6,7 @@ from ..._support import Array
 from ...mpc import feedback_gain, riccati_recursion
 from ._enclosures import Enclosure, at_input_corners, input_gain
 from ._space import Space, norms, spectral_norms
-from ._subdivision import Cells, OutOfBudget, Subdivision
+from ._subdivision import Cells, Subdivision, Unfinished
 
 
 class GrowthProver:
@@ -23,12 +23,18 @@ class GrowthProver:
         self._gains = [np.zeros((U.dim, space.n))]
         self._gains += [feedback_gain(self._A, self._B, P, R) for P in tails]
 
-    def bound(self, k: int, subdivision: Subdivision, tolerance: float) -> float:
-        limit = self.near_origin(k, 0.0)
-        inner = self._space.room
-        while not (inside := self.near_origin(k, inner)) <= (1 + tolerance / 2) * limit:
+    def inner_radius(self, k: int, tolerance: float) -> float | None:
+        """Return the radius of a ball on which `near_origin` is within the tolerance, if any."""
+        inner, enough = self._space.room, (1 + tolerance / 2) * self.near_origin(k, 0.0)
+        while not self.near_origin(k, inner) <= enough:
             if (inner := inner / 2) < 1e3 * self._f.noise:
-                raise OutOfBudget("the model's rounding error, near the set point")
+                return None
+        return inner
+
+    def bound(self, k: int, subdivision: Subdivision, tolerance: float) -> float:
+        if (inner := self.inner_radius(k, tolerance)) is None:
+            raise Unfinished(f"near the set point: {k} open-loop steps amplify deviations too much")
+        limit, inside = self.near_origin(k, 0.0), self.near_origin(k, inner)
 
         def judge(cells: Cells, enough: float) -> tuple[Array, Array]:
             # Where B_k |y|^2 exceeds the level, nothing is claimed.

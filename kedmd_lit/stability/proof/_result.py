@@ -43,6 +43,8 @@ class StabilityProof(Tabulated):
     proved : bool
         True if, from every state of ``S = {V_N <= level}``, the plant stays in S and within the
         constraints, every problem is feasible, and V_N falls by `alpha` times each stage cost.
+        That holds if every plan is a global optimum, and the solvers find local ones. `check` tests
+        a run afterwards; a `SafetyFilter` keeps its guarantee whatever the solver returns.
     reason : str
         The step that failed, by how much, and what would help; or what was proved.
     mpc : MPC
@@ -64,6 +66,8 @@ class StabilityProof(Tabulated):
         The decrease on the plant. Minus infinity unless `proved`.
     cells : int
         How many were examined.
+    plant_calls : int
+        At how many pairs (x, u) the plant was evaluated, the tests of the assumptions included.
     cover : ndarray, shape (P, 2 n)
         The cells that proved B_N: each row holds a midpoint, and then half-widths.
     """
@@ -81,6 +85,7 @@ class StabilityProof(Tabulated):
     alpha: float = -math.inf
     cells: int = 0
     cover: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    plant_calls: int = 0
 
     @property
     def rate(self) -> float:
@@ -100,12 +105,16 @@ class StabilityProof(Tabulated):
     def contains(self, x: ArrayLike) -> Any:
         """Tell whether the proof covers one start (n,), or each row of (P, n).
 
-        It does if it closed, and a plan from there is found that costs at most `level`.
+        It does if it closed, and a plan from there is found that costs at most `level`. The loop
+        can still leave S if a solver misses the global optimum; a `SafetyFilter` prevents that.
         """
         return self.region.contains(x) & self.proved
 
     def envelope(self, x0: ArrayLike, steps: int) -> Array:
-        """Return the proved bound on ``sqrt(x'Qx)`` for t = 0 ... steps, from a start in S."""
+        """Return the proved bound on ``sqrt(x'Qx)`` for t = 0 ... steps, from a start in S.
+
+        It needs every plan to be a global optimum. The tubes of a `SafetyFilter` do not.
+        """
         if not self.contains(x0):
             raise ValueError("the proof does not cover x0: it did not close, or x0 lies outside S")
         times = np.arange(as_count(steps, "steps", 0) + 1)
@@ -162,7 +171,7 @@ class StabilityProof(Tabulated):
             if np.isfinite(numbers).all():
                 text = ", ".join(f"{side * round_up(side * v, digits):.{digits}g}" for v in numbers)
                 lines.append(ReportLine(name, text, kinds[side]))
-        return tuple(lines)
+        return (*lines, ReportLine("calls of the plant", f"{self.plant_calls:,}", "exact"))
 
     @property
     def verdict(self) -> str:

@@ -14,8 +14,8 @@ from ._space import Space, norms
 _CHUNK = 8192  # cells that are judged at once
 
 
-class OutOfBudget(Exception):
-    """The message says which limit was reached."""
+class Unfinished(Exception):
+    """The message says what stopped a step of the proof."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +76,11 @@ class Subdivision:
         return bound
 
     def _spend(self, cells: int) -> None:
+        advice = (
+            "allow more, or try a lower level, a larger tolerance or a sharper second_derivative"
+        )
         if self.cells + cells > self._max_cells:
-            raise OutOfBudget(f"max_cells={self._max_cells:,}")
+            raise Unfinished(f"by max_cells={self._max_cells:,}; {advice}")
         if time.monotonic() - self._began > self._max_seconds:
-            raise OutOfBudget(f"max_seconds={self._max_seconds:g}")
+            raise Unfinished(f"by max_seconds={self._max_seconds:g}; {advice}")
         self.cells += cells

@@ -13,14 +13,17 @@ from ..._support.checks import as_count, as_hessian_bound, as_number, require_ty
 from ..._support.progress import with_progress
 from ...mpc import MPC, require_matching
 from ...systems import Model, PredictionModel, as_model
-from .._suboptimality import suboptimality_index
+from .._linearisation import limit_ratios
+from .._suboptimality import least_horizon, suboptimality_index
 from ._assumptions import refute
 from ._enclosures import BlackBoxEnclosure, Enclosure, KernelEnclosure
 from ._facts import Facts
 from ._growth_bounds import GrowthProver
 from ._result import StabilityProof
 from ._space import Space
-from ._subdivision import OutOfBudget, Subdivision
+from ._subdivision import Subdivision, Unfinished
+
+_FILTER = "A SafetyFilter, whose backups use feedback, may certify the loop instead"
 
 
 def prove_stability(
@@ -36,10 +39,13 @@ def prove_stability(
 ) -> StabilityProof:
     """Prove that the controller stabilises the plant from ``S = {V_N <= level}``, or say why not.
 
-    The proof holds up to rounding, for optimal plans, and under two assumptions on the plant: it is
-    affine in u, and `second_derivative` is true. Samples may refute those, but none enters a bound.
-    Two or three states take seconds to minutes. The plans are not corrected by feedback, so the
-    model's Lipschitz constant to the power N must stay moderate.
+    The proof holds up to rounding, and under three assumptions: every plan is a global optimum,
+    which the solvers do not promise; the plant is affine in u, which nearly no sampled ODE is; and
+    `second_derivative` is true. Samples may refute the last two, but none enters a bound. The plans
+    are not corrected by feedback, so the model's Lipschitz constant to the power N must stay
+    moderate. A `SafetyFilter` needs none of this but a true bound, and never calls the plant.
+
+    Two or three states take seconds to minutes.
 
     Parameters
     ----------
@@ -49,9 +55,10 @@ def prove_stability(
         With a `Surrogate`, or the plant itself, as its model, and with boxes as constraints. The
         set point must lie strictly inside both.
     level : float
-    second_derivative : float, or array_like of shape (n,) or (n, n, n)
+    second_derivative : float, or array_like of shape (n,), (n, n) or (n, n, n)
         Bounds ``|d^2 F_i / dx_a dx_b|`` within the controller's constraints: for all i, a and b,
-        for each i, or for each entry (i, a, b). Required.
+        for each i, or for each entry (i, a, b). Required. The shape (n, n) is that of
+        `certify_error`, but here the larger of (i, a) and (i, b) must bound the mixed one too.
     tolerance : float
         How far, relatively, each B_k may lie above the costliest plan found. Less takes more cells.
     max_cells, max_seconds : int, float
@@ -82,13 +89,9 @@ def prove_stability(
     try:
         for _ in with_progress(prover.steps(tolerance), mpc.horizon + 3, "proof", progress):
             pass
-    except OutOfBudget as limit:
-        prover.note(
-            reason=f"{prover.task} was stopped by {limit}, after {prover.subdivision.cells:,} "
-            "cells; allow more, or try a larger tolerance, a lower level, a shorter horizon or a "
-            "sharper second_derivative"
-        )
-    return replace(prover.proof, cells=prover.subdivision.cells)
+    except Unfinished as cause:
+        prover.note(reason=f"{prover.task} was stopped {cause}. {_FILTER}")
+    return replace(prover.proof, cells=prover.subdivision.cells, plant_calls=prover.plant.calls)
 
 
 def amplification(B: Array, L: float) -> float:
@@ -117,12 +120,12 @@ class _Prover:
         self, plant: Model, exact: bool, mpc: MPC, level: float, bounds: Array, budget: Any
     ) -> None:
         self._problem, self._level, self._space = mpc.problem, level, Space(mpc.problem)
-        self._plant, self._exact = mpc.problem.setpoint.shift(plant), exact
-        self._F = BlackBoxEnclosure(self._plant, bounds, self._space)
-        self._f: Enclosure = self._F
+        self.plant = BlackBoxEnclosure(mpc.problem.setpoint.shift(plant), bounds, self._space)
+        self._exact = exact
+        self._f: Enclosure = self.plant
         if mpc.problem.model.kernel_map is not None:
             self._f = KernelEnclosure(mpc.problem.model, self._space)
-        self._facts = Facts(self._f, self._F, self._space, level)
+        self._facts = Facts(self._f, self.plant, self._space, level)
         self.subdivision, self.task = Subdivision(self._space, *budget), ""
         self.proof = StabilityProof(False, "", mpc, level, np.full(mpc.horizon, np.inf))
 
@@ -132,26 +135,30 @@ class _Prover:
     def steps(self, tolerance: float) -> Iterator[None]:
         """Go through the proof, pausing after each step, and stop at the first that fails."""
         problem, N, level = self._problem, self._problem.horizon, self._level
-        if refuted := refute(self._plant, self._F.bounds, problem, level):
+        if refuted := refute(self.plant, problem, level):
             return self.note(reason=refuted)
         if N < 2:
             return self.note(reason="the horizon is too short: with N = 1 no input has any use")
 
+        self.task = "the search for holes between the kernels"
+        if not self._covered():
+            return self.note(
+                reason="the model has holes within the level, where no centre is within the "
+                "kernel's support and the controller refuses to plan; choose a larger support"
+            )
         growth, B = GrowthProver(self._f, self._space, problem.R, N, level), self.proof.growth
         for k in range(1, N + 1):
             self.task = f"the growth bound B_{k}"
-            B[k - 1] = max(growth.bound(k, self.subdivision, tolerance), 1.0, *B[: k - 1])
+            B[k - 1] = max(growth.bound(k, self.subdivision, tolerance), 1.0, *B[1 : k - 1])
             yield
+        B[0] = min(B[:2])  # V_1 <= V_2; the theorem does not use B_1, so it must not raise the rest
         alpha_N, cover = suboptimality_index(B), self.subdivision.cover
         cover[:, : problem.n] += problem.setpoint.x
         self.note(growth=read_only(B), model_alpha=alpha_N, cover=cover)
         if not alpha_N > 0:
-            limits = [growth.near_origin(k + 1, 0.0) for k in range(N)]
-            at_rest = suboptimality_index(np.maximum.accumulate(limits))
-            advice = "a lower level, a smaller tolerance or " * (at_rest > 0) + "a longer horizon"
+            found = f"alpha_{N} is {alpha_N:.2g} by the proved growth bounds"
             return self.note(
-                reason=f"the horizon condition fails: alpha_{N} is {alpha_N:.2g} by the proved "
-                f"growth bounds, and {at_rest:.2g} at the set point alone; try {advice}"
+                reason=f"the horizon condition fails: {found}; {self._advice(tolerance)}"
             )
 
         self.task, allowance = "the Lipschitz constant", 0.02 * np.sqrt(level)
@@ -187,8 +194,27 @@ class _Prover:
             alpha=alpha_N - loss,
             reason="from every state of S, optimal plans exist at every step, and under them the "
             "plant keeps the constraints and tends to the set point. This holds up to rounding, if "
-            "the plant is affine in u and second_derivative is true",
+            "the solver finds global optima, the plant is affine in u, and second_derivative is "
+            "true, for mixed derivatives too. A SafetyFilter needs only the last of these",
         )
+
+    def _advice(self, tolerance: float) -> str:
+        """Name a horizon only if it suffices at the set point, and the proof can follow it."""
+        problem, N = self._problem, self._problem.horizon
+        ratios = limit_ratios(problem.with_horizon(max(N, 200)), problem.model)[0]
+        least = least_horizon(np.maximum.accumulate(ratios) * (1 + 2 * tolerance))
+        if least and least <= N:
+            return "it holds at the set point, so try a lower level"
+        growth = GrowthProver(self._f, self._space, problem.R, least or N, self._level)
+        if least and growth.inner_radius(least, tolerance):
+            return f"try a horizon of {least} or a little more"
+        return f"the horizon that it needs is too long for this proof's open-loop plans. {_FILTER}"
+
+    def _covered(self) -> bool:
+        if (kernels := self._problem.model.kernel_map) is None:
+            return True
+        judge = partial(self._facts.gap, kernels)
+        return self.subdivision.supremum(judge, lambda attained: max(0.99, attained + 0.01)) < 1
 
     def _radius(self, stages: int, known: float) -> float:
         """Bound a state with so many costed stages from it on, all but the last within `known`."""
@@ -224,10 +250,10 @@ class _Prover:
 
 def _require_supported(mpc: MPC, exact: bool) -> None:
     problem, inputs = mpc.problem, mpc.problem.input_box
-    if problem.model.kernel_map is None and not exact:
+    if problem.model.kernel_map is None and (not exact or problem.given_model.covers):
         raise ValueError(
             "mpc must predict with a Surrogate or with the plant itself, since nothing bounds the "
-            "derivatives of another System"
+            "derivatives or the holes of another model"
         )
     problem.require_papers_form("prove_stability")
     if problem.polytope is not None:

@@ -161,7 +161,7 @@ def test_bad_controllers_are_refused(plant, wide, level):
     )
     for system, mpc, reason in [
         (plant, controller(wide, 1), "horizon is too short"),
-        (plant, controller(wide, 2), "alpha_2 is -0.0.*longer horizon"),
+        (plant, controller(wide, 2), "alpha_2 is -0.0.*try a horizon of"),
         (plant, controller(fit(plant, 11, 1)), "error is too large|horizon condition"),
         (plant, controller(unstable), "error is too large|horizon condition"),
         (plant, controller(fit(plant, radius=0.003)), "no equilibrium of the model.*equilibrium="),
@@ -204,14 +204,81 @@ def test_a_wrong_gain_is_seen_when_the_input_rests_next_to_its_limit():
 
 def test_a_plant_that_is_not_affine_is_refused():
     plant = kl.System(lambda x, u: x + u + 1e-6 * u**3, cube(1), cube(1), vectorized=True)
-    assert "not affine" in kl.prove_stability(plant, kl.MPC(plant, 2, 1, 1), 0.1, 0).reason
+    reason = kl.prove_stability(plant, kl.MPC(plant, 2, 1, 1), 0.1, 0).reason
+    assert "not affine" in reason and "SafetyFilter" in reason
+
+
+@pytest.mark.filterwarnings("ignore::kedmd_lit.FitWarning")
+def test_holes_between_the_kernels_are_found():
+    plant = kl.System(lambda x, u: 0.1 * (x + u), cube(1, 2), cube(1, 0.5), vectorized=True)
+    data = kl.sample_clusters(plant, kl.uniform_grid(plant.state_box, 5))
+    holed, whole = (
+        kl.MPC(kl.fit_surrogate(data, kl.Wendland(1, 1, s)), 3, 1, 10) for s in (0.45, 0.6)
+    )
+    assert "holes" in kl.prove_stability(plant, holed, 1, 0).reason
+    assert kl.prove_stability(plant, holed, 0.1, 0).proved  # they begin at |x| = 0.45
+    assert kl.prove_stability(plant, whole, 1, 0).proved
+    assert "no data" in kl.stability_report(plant, holed, level=1, samples=40).verdict
+
+
+def test_a_first_step_that_needs_an_input_does_not_raise_the_other_bounds():
+    plant, (A, B, Q, R) = linear_plant(3, 1, 1, 10), np.reshape([3, 1, 1, 1e-3], (4, 1, 1))
+    proof = kl.prove_stability(plant, kl.MPC(plant, 3, Q, R), 0.9, 0)
+    assert proof.proved and "global optima" in proof.reason
+    assert proof.growth[-1] == pytest.approx(riccati(A, B, Q, R, 3).item(), rel=0.005)
+
+
+def test_the_horizon_that_a_refusal_names_is_proved():
+    plant = linear_plant([[1, 0.2], [0, 1]], [[0], [0.2]])
+    mpc = kl.MPC(plant, 3, 1, 0.1)
+    named = re.search(r"try a horizon of (\d+)", kl.prove_stability(plant, mpc, 0.1, 0).reason)
+    assert kl.prove_stability(plant, mpc.replace(horizon=int(named[1])), 0.1, 0).proved
+
+
+def test_an_upright_pendulum_is_sent_to_the_safety_filter_which_certifies_it():
+    def step(x, u):
+        return [x[0] + 0.05 * x[1], x[1] + 0.05 * (9.81 * np.sin(x[0]) + u[0])]
+
+    plant = kl.System(step, kl.Box([-1, -3], [1, 3]), cube(1, 15), vectorized=True)
+    for horizon in (3, 60):
+        mpc = kl.MPC(plant, horizon, 1, 0.1, solver="fast")
+        reason = kl.prove_stability(plant, mpc, 0.1, [0, 0.5], max_cells=50_000).reason
+        assert "SafetyFilter" in reason and not re.search("rounding|(longer|shorter) hor", reason)
+    bound = np.zeros((2, 3, 3))
+    bound[1, 0, 0] = 0.5
+    data = kl.sample_clusters(plant, kl.uniform_grid(plant.state_box, 15), samples=3)
+    assert kl.SafetyFilter(mpc, kl.SetMembership(data, bound), radius=0.02).certify([0.2, 0])
+
+
+def test_the_proof_and_the_error_bound_take_each_others_shapes():
+    plant = kl.System(lambda x, u: 0.5 * np.sin(x) + u, cube(2), cube(2), vectorized=True)
+    model = kl.fit_surrogate(kl.sample_clusters(plant, kl.uniform_grid(cube(2), 9)))
+    full = np.zeros((2, 2, 2))
+    full[0, 0, 0] = full[1, 1, 1] = 0.5
+    for bound in ([0.5, 0.5], 0.5 * np.eye(2), full):
+        assert kl.prove_stability(plant, kl.MPC(model, 2, 1, 1), 0.2, bound, tolerance=0.05).proved
+        found = kl.certify_error(plant, model, second_derivative=bound, tolerance=0.5)
+        assert found.attained <= found.upper < 0.01
+
+
+def test_every_call_of_the_plant_is_counted():
+    calls = []
+
+    def step(x, u):
+        calls.append(x.size)
+        return np.sin(x) + u
+
+    plant = kl.System(step, cube(1, 2), cube(1), vectorized=True)
+    mpc = kl.MPC(kl.fit_surrogate(kl.sample_clusters(plant, np.linspace(-2, 2, 15))), 3, 1, 1)
+    calls.clear()
+    assert kl.prove_stability(plant, mpc, 1, 1).plant_calls == sum(calls) > 10_000
 
 
 def test_a_budget_ends_the_proof_and_a_bar_shows_it(plant, wide, capsys):
     for budget in ({"max_cells": 3000}, {"max_seconds": 1e-3}):
         proof = kl.prove_stability(plant, controller(wide), 3.5, BEND, progress=True, **budget)
         assert not proof.proved and proof.cells <= 3000 and proof.growth[-1] == np.inf
-        assert re.search(f"B_. was stopped by {next(iter(budget))}", proof.reason)
+        assert re.search(f"was stopped by {next(iter(budget))}", proof.reason)
     assert "proof" in capsys.readouterr().err
 
 
@@ -219,7 +286,7 @@ def test_what_is_not_supported_is_refused(plant, wide):
     for mpc, bound, message in [
         (controller(wide), None, "give second_derivative"),
         (controller(wide), 1e308, "too large"),
-        (controller(wide), np.ones((2, 2)), "mixed derivatives"),
+        (controller(wide), np.ones((2, 3)), "have the shape"),
         (controller(kl.systems.van_der_pol()), 1, "plant itself"),
         (controller(wide).replace(state_box=kl.Polytope([1, 1], 1)), 1, "Polytope"),
         (controller(wide).replace(input_box=kl.Box(0, 2)), 1, "strictly inside"),
