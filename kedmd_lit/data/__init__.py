@@ -5,10 +5,10 @@ The chapters *Kernel EDMD for control* and *Your own data* derive it. Start read
 """
 
 from ._clusters import ClusterData, sample_clusters
+from ._faults import cross_correlation, find_freezes, find_jumps, history
 from ._grouping import Grouping, group_samples
-from ._jumps import find_jumps
 from ._logs import read_log
-from ._regression import least_squares_by_cluster, pin_cluster, regress_clusters
+from ._regression import pin_cluster, regress_clusters
 from ._transitions import Transitions, as_sampling_time, require_same_rate, spanned_boxes
 
 __all__ = ["sample_clusters", "ClusterData", "regress_clusters"]

@@ -1,92 +1,96 @@
-"""Bring a text file, a workbook's sheets or a pandas frame into one form: lines of text."""
+"""Take the wanted columns from a text file, a workbook or a pandas frame."""
 
 import csv
 import io
-import itertools
 import os
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+from ._layout import read_text
+from ._table import Name, Table
 
 MAX_BYTES = 100_000_000
 INDEX = "(index)"  # the column that holds the index of a frame
 _MARKED = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"  # longest mark first
 
 
-@dataclass(frozen=True)
-class Source:
-    """`label` names it in messages, where its first line is the `unit` numbered `first`."""
-
-    label: str
-    text: str
-    unit: str = "line"
-    first: int = 1
-    laid_out: bool = True  # by a person, who may have added remarks, units or totals
-
-
-def open_sources(given: Any, encoding: str | None, sheet: str | int | None) -> list[Source]:
-    """Return one source, or one for each sheet of a workbook."""
+def open_table(given: Any, names: list[Name], encoding: str | None, sheet: Name | None) -> Table:
     if hasattr(given, "itertuples"):
-        return [_from_frame(given)]
+        return _from_frame(given, names)
     if not isinstance(given, str | os.PathLike):
-        raise ValueError(
-            f"path must be a path, a pandas frame or a list of them; found {type(given).__name__}"
-        )
-    path = Path(given)
-    if (size := path.stat().st_size) > MAX_BYTES:
-        raise ValueError(
-            f"{path} has {size / 1e6:.0f} MB and the limit is {MAX_BYTES / 1e6:.0f} MB; split it, "
-            "or load the arrays yourself and use Transitions"
-        )
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        return _from_workbook(path, raw, sheet)
-    return [Source(str(path), _decode(path, raw, encoding))]
+        found = type(given).__name__
+        raise ValueError(f"path must be a path, a pandas frame or a list of them; found {found}")
+    if (size := (path := Path(given)).stat().st_size) > MAX_BYTES:
+        found = f"{path} has {size / 1e6:.0f} MB and the limit is {MAX_BYTES / 1e6:.0f} MB"
+        raise ValueError(f"{found}; split it, or load it with pandas and pass the frame")
+    if (raw := path.read_bytes()).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        return _from_workbook(path, raw, names, sheet)
+    return read_text(Table(str(path)), _decode(path, raw, encoding), names)
 
 
-def _from_frame(frame: Any) -> Source:
+def _from_frame(frame: Any, names: list[Name]) -> Table:
+    table = Table("the frame", "row", lines=range(len(frame)))
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    columns = [frame.index.get_level_values(name) for name in levels]
-    columns += [frame.index, *(frame.iloc[:, i] for i in range(frame.shape[1]))]
-    rows = itertools.chain([[*levels, INDEX, *frame.columns]], zip(*columns))
-    return Source("the frame", _as_text(rows), "row", -1, laid_out=False)
+    columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    columns += [*map(frame.index.get_level_values, levels), frame.index]
+    for name in names:
+        found = table.find(name, [*map(_text, [*frame.columns, *levels]), INDEX], 0)
+        table.take(name, {i: _cells(columns[i]) for i in found}, 0)
+    return table
 
 
-def _from_workbook(path: Path, raw: bytes, wanted: str | int | None) -> list[Source]:
+def _cells(column: Any) -> Any:
+    """Return numbers as they are, times as seconds, and anything else as text."""
+    if column.dtype.kind in "mM":
+        column = (column - column.min()) / timedelta(seconds=1)
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(float, na_value=np.nan)
+    return list(map(_text, column))
+
+
+def _from_workbook(path: Path, raw: bytes, names: list[Name], wanted: Name | None) -> Table:
     import openpyxl
 
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             sheets = openpyxl.load_workbook(io.BytesIO(raw), data_only=True).worksheets
     except Exception as error:  # zipfile, XML and openpyxl each fail in their own ways
-        raise ValueError(
-            f"{path} is an archive, or a damaged or older spreadsheet; save it as .xlsx or CSV"
-        ) from error
-    if isinstance(wanted, int) and wanted < len(sheets):
-        wanted = sheets[wanted].title
-    if wanted not in (None, *(titles := [sheet.title for sheet in sheets])):
-        raise ValueError(f"{path} has no sheet {wanted!r}; its sheets are {titles}")
-    chosen = [sheet for sheet in sheets if wanted in (None, sheet.title)]
-    return [Source(f"{path} [{sheet.title}]", _as_text(sheet.values), "row") for sheet in chosen]
+        found = f"{path} is an archive, or a damaged or older spreadsheet"
+        raise ValueError(f"{found}; save it as .xlsx or CSV") from error
+    tables, failures = [], []
+    for sheet in (s for i, s in enumerate(sheets) if wanted in (None, i, i - len(sheets), s.title)):
+        csv.writer(lines := io.StringIO(newline=None), delimiter="\t").writerows(
+            map(_text, row) for row in sheet.values
+        )
+        try:
+            tables.append(
+                read_text(Table(f"{path} [{sheet.title}]", "row"), lines.getvalue(), names)
+            )
+        except ValueError as failure:
+            failures.append(str(failure))
+    if len(tables) > 1:
+        labels = " and ".join(table.label for table in tables)
+        raise ValueError(f"the columns stand in {labels}; choose one with sheet=")
+    if not tables:
+        absent = f"{path} has no sheet {wanted!r}; its sheets are {[s.title for s in sheets]}"
+        raise ValueError("\n".join(failures) or absent)
+    return tables[0]
 
 
-def _as_text(rows: Iterable[Iterable[Any]]) -> str:
-    def text(cell: Any) -> str:
-        cell = cell.total_seconds() if isinstance(cell, timedelta) else cell
-        return "" if cell is None else " ".join(str(cell).split())
-
-    lines = io.StringIO()
-    csv.writer(lines, delimiter="\t", lineterminator="\n").writerows(map(text, row) for row in rows)
-    return lines.getvalue()
+def _text(cell: Any) -> str:
+    cell = cell.total_seconds() if isinstance(cell, timedelta) else cell
+    return "" if cell is None else " ".join(str(cell).split())
 
 
 def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
     guesses = [name for name in _MARKED if raw.startswith("\ufeff".encode(name))][:1]
-    if not guesses and raw[:200].count(0) > len(raw[:200]) / 4:  # UTF-16 without its mark
-        guesses = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    even, odd = (raw[start:400:2].count(0) for start in (0, 1))
+    if not guesses and abs(odd - even) > len(raw[:400]) / 4:  # UTF-16 has NUL at every other byte
+        guesses = ["utf-16-le" if odd > even else "utf-16-be"]
     for guess in [encoding] if encoding else guesses or ["utf-8", "cp1252"]:
         try:
             text = raw.decode(guess)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import Array, warn
-from ._table import Table, is_missing
+from ._table import Name, Table, is_missing
 
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+|:\d{3})?(?:\s*([ap])\.?m\b\.?)?", re.I
@@ -18,15 +18,17 @@ _DAY = 86_400
 _JITTER = 0.5  # a time step that differs from the usual one by this part of it is a gap
 
 
-def holds_timestamps(column: list[str]) -> bool:
-    first = next((cell for cell in column if not is_missing(cell)), "")
+def holds_timestamps(column: Any) -> bool:
+    first = next((cell for cell in map(str, column) if not is_missing(cell)), "")
     forms = r":|\d[-/.]\d+[-/.]\d|[a-zA-Z]{3}.*\d\d|^20\d\d[01]\d[0-3]\dT?[0-2]\d([0-5]\d){2}"
     return bool(re.search(forms, first))
 
 
-def read_timestamps(table: Table, name: str) -> Array:
+def read_timestamps(table: Table, name: Name, wanted: float | None) -> Array:
     """Return seconds. Where day and month could be swapped, the order with even steps is meant."""
     first = next(cell for cell in table.columns[name] if not is_missing(cell))
+    if re.fullmatch(r"\d+:\d\d", first):
+        return _hours_or_minutes(table, name, wanted)
     orders: list[dict[str, bool]] = [{}]
     if re.match(r"\d\d?[-/. ]\w", first):  # unless the year leads with four digits, or a name does
         orders += [{"dayfirst": True}, {"yearfirst": True}]
@@ -39,15 +41,28 @@ def read_timestamps(table: Table, name: str) -> Array:
         [np.minimum(np.abs(s - u) / max(u, 1e-9), _JITTER).sum() for s, u in zip(steps, usual)]
     )
     if np.ptp(usual[uneven < uneven.min() + 1e-6]):
-        raise table.error(
-            table.lines[0],
-            f"the dates in column {name!r} are ambiguous: the steps are as even with the day first "
-            "as with the month first; write them as YYYY-MM-DD",
-        )
+        found = f"the dates in column {name!r} are ambiguous, as day or month could be first"
+        raise table.error(table.lines[0], f"{found}; write them as YYYY-MM-DD")
     return readings[uneven.argmin()]
 
 
-def _read(table: Table, name: str, order: dict[str, Any]) -> Array:
+def _hours_or_minutes(table: Table, name: Name, wanted: float | None) -> Array:
+    """Read times such as 12:30. Only a clock that starts again shows which they are."""
+    seconds = _read(table, name, {})
+    known = seconds[present := ~np.isnan(seconds)]
+    leading = [int(cell.split(":")[0]) for cell in np.array(table.columns[name])[present]]
+    usual, minutes = _usual(np.diff(known)), max(leading) >= 24
+    if wanted:
+        minutes = usual > 8 * wanted
+    elif leading == sorted(leading):
+        form, other = ("mm:ss", usual) if minutes else ("h:mm", usual / 60)
+        found = f"the times in column {name!r} are ambiguous, and are taken for {form}"
+        warn(f"{table.label}: {found}; if that is wrong, pass sampling_time={other:g}")
+    seconds[present] = np.unwrap(known / 60, period=3600) if minutes else known
+    return seconds
+
+
+def _read(table: Table, name: Name, order: dict[str, Any]) -> Array:
     from dateutil.parser import parse
 
     @cache  # a log has many times, and few dates
@@ -58,7 +73,7 @@ def _read(table: Table, name: str, order: dict[str, Any]) -> Array:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
     seconds, dated = np.full(len(table.lines), np.nan), False
-    for i, cell in enumerate(table.columns[name]):
+    for i, (line, cell) in enumerate(zip(table.lines, table.columns[name])):
         if is_missing(cell):
             continue
         text = re.sub(r"(?<=\s)(\d\d)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", cell)
@@ -68,9 +83,7 @@ def _read(table: Table, name: str, order: dict[str, Any]) -> Array:
             dated = dated or date != "00:00"
             seconds[i] = midnight(date) + (_time_of_day(*clock.groups()) if clock else 0)
         except (ValueError, OverflowError):
-            raise table.error(
-                table.lines[i], f"{cell!r} in column {name!r} is not a time"
-            ) from None
+            raise table.error(line, f"{cell!r} in column {name!r} is not a time") from None
     known = ~np.isnan(seconds)
     if not dated and np.ptp(seconds[known]) < _DAY:  # a clock starts again at midnight
         seconds[known] = np.unwrap(seconds[known], period=_DAY)
@@ -93,15 +106,15 @@ def _time_of_day(
 
 
 def regular_steps(
-    table: Table, name: str, clock: Array, linked: np.ndarray, wanted: float | None
+    table: Table, name: Name, linked: np.ndarray, wanted: float | None
 ) -> tuple[np.ndarray, float | None]:
     """Return which of the `linked` steps last one sampling time, and that time; else warn."""
-    rows, steps = np.flatnonzero(linked), np.diff(clock)[linked]
+    rows = np.flatnonzero(linked)
+    steps = _unrounded(table, np.diff(table.columns[name])[linked], wanted)
     if (usual := wanted or _usual(steps)) <= 0:
+        found = f"column {name!r} mostly does not increase; sort the rows oldest first"
         raise table.error(
-            table.lines[rows[np.argmax(steps <= 0)] + 1],
-            f"column {name!r} mostly does not increase; sort the rows oldest first, or log the "
-            "time with more digits",
+            table.lines[rows[np.argmax(steps <= 0)] + 1], f"{found}, or log more digits"
         )
     # Jitter comes and goes, whereas another rate moves the median of neighbouring steps.
     padded = np.pad(steps, 4, mode="reflect")
@@ -125,6 +138,27 @@ def regular_steps(
     # The mean undoes rounded time stamps. Where it agrees with the median, that is the rounder.
     mean, median = steps[~(other | gaps)].mean(), np.median(steps[~(other | gaps)])
     return regular, float(f"{median if abs(mean / median - 1) < 0.002 else mean:.6g}")
+
+
+def _unrounded(table: Table, steps: Array, wanted: float | None) -> Array:
+    """Even out the steps between coarse stamps, which take two values in a regular pattern."""
+    tick = steps[steps > 0].min(initial=np.inf)
+    own = steps[near := (steps >= 0) & (steps < 2.1 * tick)]
+    if len(own) < 20 or np.ptp(own) < 0.49 * tick or own.std() < 0.25 * np.ptp(own):
+        return steps
+    uneven = np.ptp(
+        np.quantile(np.convolve(own, np.ones(10), "valid"), [0.05, 0.95])
+    ) > 1.01 * np.ptp(own)
+    if (
+        uneven
+        or len(np.unique((own / tick).round(3))) > 2
+        or abs(own.mean() / (wanted or own.mean()) - 1) > 0.05
+    ):
+        return steps
+    if not wanted and own.all():
+        found = f"the steps {own.min():g} and {own.max():g} are taken for {own.mean():.3g}, rounded"
+        warn(f"{table.label}: {found}; if rows were lost, pass sampling_time={own.min():g}")
+    return np.where(near, own.mean(), steps)
 
 
 def _usual(steps: Array) -> float:

@@ -12,8 +12,8 @@ from ..geometry import Box
 from ..interpolation import Interpolant, KernelCholesky, Wendland
 from ..systems import as_equilibrium
 from ._equilibria import impose, require_plausible
-from ._fit_check import FitCheck
-from ._kernel_selection import choose_kernel
+from ._fit_check import drift_at, validate
+from ._kernel_selection import WIDEST, choose_kernel
 from ._surrogate import Surrogate
 
 
@@ -47,10 +47,10 @@ def fit_surrogate(
 
     With a kernel this is the paper's method. Without one the fit suits itself to the data, in any
     units: it interpolates the increment less its affine trend, takes the supports and the
-    regularisation that best predict centres left out, and uses `local_linear` where it can.
+    regularisation that cross-validation finds best, and uses `local_linear` where it can.
 
-    The model's `validation` holds its held-out error. A `FitWarning` says if that is large against
-    a step of the plant.
+    The model's `validation` holds its estimated error. A `FitWarning` says if that is large against
+    a step of the plant, or if the samples are not affine in u.
 
     Parameters
     ----------
@@ -91,37 +91,33 @@ def fit_surrogate(
     if automatic and method == "koopman":
         raise ValueError("method='koopman' needs a kernel, since that form depends on the units")
     increment = bool(increment or automatic)
-    local_linear = local_linear or (automatic and _allows_local_terms(data))
+    try:  # the best regression that the samples allow is the one to check the model against
+        best, enriched = regress_clusters(data, local_linear=True), True
+    except ValueError:
+        best, enriched = regress_clusters(data, local_linear=local_linear), False
+    local_linear = local_linear or (automatic and enriched)
 
-    H = regress_clusters(data, local_linear=local_linear)
+    H = best if local_linear else regress_clusters(data)
     known = np.zeros_like(H)  # what the kernels need not carry
     known[:, :, 0] = increment * data.centers
     if kernel is None:
         trend = read_only(fit_trend(data.centers, H - known))
         known += np.tensordot(with_one(data.centers), trend, 1)
-        least = as_number(regularization, "regularization")
-        kernel, regularization = choose_kernel(data, H - known, least)
+        chosen = choose_kernel(data, H - known, 1, WIDEST)
+        kernel = chosen.kernel
+        regularization = max(chosen.regularization, as_number(regularization, "regularization"))
     K = KernelCholesky(kernel, data.centers, regularization)
     parts = domain, data.input_box, method, float(regularization), increment
     model = Surrogate(kernel, data.centers, kernel_edmd(K, H, known, method), *parts, trend=trend)
 
-    check = FitCheck(model, data, H, H - known, K)
-    validation = check.validate(automatic)
+    validation = validate(model, data, best, automatic)
     if rest is not None:
-        require_plausible(rest, *check.drift_at(rest), domain)
+        require_plausible(rest, *drift_at(rest, data, best), domain)
         pinned = pin_cluster(data, H, rest, local_linear)
         if pinned is not H:
             model = replace(model, coefficients=kernel_edmd(K, pinned, known, method))
         model = impose(model, rest)
     return replace(model, validation=validation, sampling_time=data.sampling_time)
-
-
-def _allows_local_terms(data: ClusterData) -> bool:
-    try:
-        regress_clusters(data, local_linear=True)
-    except ValueError:
-        return False
-    return True
 
 
 def _spanned_box(centers: Array, box: Box) -> Box:

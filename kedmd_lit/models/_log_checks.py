@@ -1,92 +1,64 @@
-"""What can be wrong with a fit's data: curvature in u, jumps, feedback, or just a large error."""
+"""What can be wrong with a log: faulty rows, an input that is a row late, or feedback."""
 
 import numpy as np
 
-from .._support import Array, Indices, Names, fit_trend, listing, rms, warn, with_one
-from ..data import Transitions, find_jumps, least_squares_by_cluster
+from .._support import listing, rms, unexplained, warn
+from ..data import Transitions, find_freezes, find_jumps, history
 from ..errors import FitWarning
 from ..geometry import farthest_first
 from ..interpolation import Wendland
+from ._residuals import explained
 from ._surrogate import Surrogate
-from ._validation import Validation, prediction_errors
 
-POOR = 0.5  # an error of this part of a step misleads a controller
-# Quartiles, as a stiff corner of the domain should neither raise a warning nor hide one.
-QUANTILE = 0.75
 # The part of an input's spread that nothing else in the log explains: enough, and at least some.
 _WELL_EXCITED, _EXCITED = 0.3, 0.15
 
 
-def unexplained(values: Array, by: Array) -> Array:
-    """Return what no affine function of the columns `by` accounts for."""
-    return values - np.tensordot(with_one(by), fit_trend(by, values), 1)
+def screened(log: Transitions) -> Transitions:
+    """Return the log without the rows of a frozen sensor. Warn of those, and of other faults."""
+    kept = np.ones(len(log), dtype=bool)
+    for name, run in find_freezes(log):
+        kept[run.start : run.stop + 1] = False
+        found = f"{name} has {run.stop - run.start + 1} identical readings from row {run.start}"
+        warn(f"{found} on, when it should move: a frozen sensor. They are left out", FitWarning)
+    for name, rows, before, after in find_jumps(log := log[kept]):
+        warn(
+            f"{name} jumps in row {listing(np.flatnonzero(kept)[rows])} of the transitions, first "
+            f"from {before:g} to {after:g}, which spoils the fit everywhere. Unwrap an angle; drop "
+            "faulty rows, as in transitions[mask]",
+            FitWarning,
+        )
+    return log
+
+
+def warn_if_late(log: Transitions) -> None:
+    """Test whether an input explains the reading in its own row.
+
+    It does under feedback too, but then earlier readings also explain the input (Granger's test).
+    """
+    x, u = (history(log, values, range(1, 4)) for values in (log.x, log.u))
+    rows = np.flatnonzero(log.stretches[3:] == log.stretches[:-3])[:20_000] + 3
+    if len(rows) < 40:
+        return
+    x, u, past, now = x[rows], u[rows], np.c_[x, u][rows], log[rows]
+    least = 0.3 * rms(unexplained(now.x, past), axis=0) + 0.05 * rms(now.x_next - now.x, axis=0)
+    for name, column in zip(log.input_names, now.u.T[..., None]):
+        moved = explained(now.x, past, column) > least + 1e-9 * now.x.std(axis=0)
+        if moved.any() and not explained(column, u, x).any():
+            warn(
+                f"{log.state_names[moved.argmax()]} moves in the same row as {name}, so that input "
+                "seems to be logged a row late. A row must hold the input that acts after its "
+                "reading; shift the column up by one row",
+                FitWarning,
+            )
 
 
 def feedback_cause(name: str, share: float) -> str:
     return (
         f"the input {name} follows from the other inputs and the measurements but for {share:.1%} "
-        "of its variation, as under a fixed feedback"
+        "of its variation, as under a fixed feedback (or if it is logged a row late; then shift it "
+        "up a row)"
     )
-
-
-def warn_if_not_affine(
-    residuals: Array, u: Array, groups: Indices, floor: Array, names: Names
-) -> None:
-    """Warn of residuals above `floor` that powers of u explain in each group, as noise is not."""
-    v, counts = (u - u.mean(axis=0)) / np.maximum(u.std(axis=0), 1e-300), np.bincount(groups)
-    i, j = np.triu_indices(v.shape[1])
-    design = np.c_[with_one(v), v[:, i] * v[:, j], v**3]
-    if counts.min() < 2 * design.shape[1]:
-        return
-
-    def typical(errors: Array, fitted: int) -> Array:
-        squares = [np.bincount(groups, column**2) for column in errors.T]
-        return np.quantile(np.sqrt(squares / (counts - fitted)), QUANTILE, axis=1)
-
-    richer, _ = least_squares_by_cluster(design, residuals, groups, len(counts))
-    left = typical(residuals - np.einsum("pij,pj->pi", richer[groups], design), design.shape[1])
-    size = typical(residuals, 1 + v.shape[1])
-    if (curved := (size > floor) & (left < 0.7 * size)).any():
-        warn(
-            f"the data are not affine in u ({names[curved.argmax()]} bends with the input), and "
-            "the surrogate is; sample faster, narrow the input box or transform the input",
-            FitWarning,
-        )
-
-
-def warn_of_jumps(samples: Transitions) -> None:
-    for name, rows, before, after in find_jumps(samples):
-        warn(
-            f"{name} jumps in row {listing(rows)} of the transitions, first from {before:g} to "
-            f"{after:g}, which spoils the fit everywhere. Unwrap an angle; drop faulty rows, as in "
-            "transitions[mask]",
-            FitWarning,
-        )
-
-
-def warn_if_poor(validation: Validation, samples: Transitions, kernel: Wendland | None) -> None:
-    """Compare the errors with those of predicting no change, over one step and over several."""
-    found = validation.kernel
-    idle = prediction_errors(lambda x, u: x, samples, found.horizon)
-    least = 1e-3 * samples.x.std(axis=0) + 1e-12 * np.abs(samples.x).max(axis=0) + 1e-300
-    shares = found.one_step / np.maximum(idle.one_step, least)
-    if found.multi_step is not None and idle.multi_step is not None:
-        # Sensor noise hides one step of a slow plant, but not several.
-        shares = np.minimum(shares, found.multi_step / np.maximum(idle.multi_step, least))
-    if shares.max() > POOR:
-        cause = "Suspect a missing state, noise as large as the movement, or too few samples"
-        if kernel is not None:
-            cause = "The kernel's support may be too narrow for the data; leave the kernel out"
-        name = validation.state_names[shares.argmax()]
-        share = f"{shares.max():.0%} of its typical movement"
-        warn(f"the model is poor: its held-out error in {name} is {share}. {cause}", FitWarning)
-
-
-def warn_if_curved(samples: Transitions, model: Surrogate) -> None:
-    samples = samples[:: 1 + len(samples) // 20_000]
-    residuals, groups = samples.x_next - model(samples.x, samples.u), np.zeros(len(samples), int)
-    floor = 0.05 * rms(samples.x_next - samples.x, axis=0) + 1e-9 * model.state_box.half_widths
-    warn_if_not_affine(residuals, samples.u, groups, floor, samples.state_names)
 
 
 def require_determined_inputs(samples: Transitions, model: Surrogate) -> None:

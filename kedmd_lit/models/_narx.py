@@ -81,16 +81,16 @@ class NARX:
         beyond = np.tanh((seen - inside) / reach)
         return inside + reach * beyond, u, 1 - beyond**2
 
-    def resting_input(self, x: Array, u: Array, free: Any, box: Box) -> Array:
+    def resting_input(self, x: Array, u: Array, free: Any, box: Box, units: Array) -> Array:
         """Change the entries `free` of u, within the box, so that the model best rests at x."""
         from scipy.optimize import least_squares
 
         def drift(scaled: Array) -> Array:
             u[free] = box.center + box.half_widths * scaled
-            return self.predict(np.tile(np.r_[x, u], (1, self.memory)))[0] - x
+            return (self.predict(np.tile(np.r_[x, u], (1, self.memory)))[0] - x) / units
 
         u, start = u.copy(), ((u[free] - box.center) / box.half_widths).clip(-1, 1)
-        size = max(np.abs(drift(start) - drift(start + 0.1)).max(), 1e-300)
+        size = max(np.abs(drift(start) - drift(start - 0.1 * np.sign(start + 1e-9))).max(), 1e-12)
         drift(least_squares(lambda v: drift(v) / size, start, bounds=(-1, 1), method="dogbox").x)
         return u
 

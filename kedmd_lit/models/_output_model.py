@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array
+from .._support import Array, show, warn
+from ..errors import CoverageWarning
 from ..geometry import Box, as_point, as_points
 from ..systems import System
 from ._file_format import OUTPUT_MODEL, write_model
@@ -34,7 +35,8 @@ class OutputValidation(Validation):
 
     def _footnote(self) -> str:
         reason = ": the kernels gained too little" if self.winner == "linear" else ""
-        return f"Sampled estimates. The {self.winner} model won{reason}."
+        scope = f"They cover runs of {self.linear.horizon} steps, not an integrator's later drift."
+        return f"Sampled estimates. {scope}\nThe {self.winner} model won{reason}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class OutputModel:
     def free_run(self, inputs: ArrayLike, first_outputs: ArrayLike) -> Array:
         """Continue a record from its inputs alone.
 
+        A `CoverageWarning` says if an input or an output leaves the log's range by a quarter of it.
+
         Parameters
         ----------
         inputs : array_like, shape (T, m)
@@ -95,6 +99,14 @@ class OutputModel:
             )
         rows = np.hstack([np.pad(given, ((0, len(u) - count), (0, 0))), u])
         predicted = self._dynamics.replay(rows[None, count - memory :])[0, memory:, :p]
+        for name, values, box in (
+            ("input", u[count - 1 : -1], self.input_box),
+            ("output", predicted, self.output_box),
+        ):
+            if (far := (abs(values - box.center) > 1.5 * box.half_widths).any(axis=1)).any():
+                found = f"the {name} {show(values[far.argmax()], 3)}, far outside the log's {box}"
+                warn(f"the run reaches {found}; the model is guessing there", CoverageWarning)
+                break
         return np.vstack([given, predicted])
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -107,8 +119,10 @@ class OutputModel:
     def _at_rest(self, x0: ArrayLike) -> System:
         """Return a plant for one simulation. It remembers its past, in which it rested at x0."""
         y, inputs, dynamics = as_point(x0, "x0", self.output_box), self.input_box, self._dynamics
-        rest = np.r_[y, dynamics.resting_input(y, inputs.center, slice(None), inputs)]
-        rows = deque([rest] * dynamics.memory, dynamics.memory)
+        u = dynamics.resting_input(
+            y, inputs.center, slice(None), inputs, self.output_box.half_widths
+        )
+        rows = deque([np.r_[y, u]] * dynamics.memory, dynamics.memory)
 
         def step(y: Array, u: Array) -> Array:
             rows.append(np.r_[y, u])

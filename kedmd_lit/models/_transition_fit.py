@@ -12,12 +12,13 @@ from ..geometry import Box, box_or, farthest_first
 from ..interpolation import Wendland
 from ..systems import as_equilibrium
 from ._basis import KernelBasis
-from ._diagnostics import require_determined_inputs, warn_if_curved, warn_if_poor, warn_of_jumps
 from ._equilibria import impose, require_plausible
 from ._fit_check import typical_step
 from ._kernel_selection import search_widths
+from ._log_checks import require_determined_inputs, screened, warn_if_late
+from ._residuals import misfit_in_u, warn_if_poor
 from ._surrogate import Surrogate
-from ._validation import Validation, linear_model, prediction_errors
+from ._validation import PredictionErrors, Validation, linear_model, prediction_errors
 
 _STRETCHES, _FOLDS = 20, 5  # the last fold is held out of every choice
 _SEARCH_SAMPLES = 20_000
@@ -43,8 +44,8 @@ def fit_transitions(
     model's `validation`. The model that is returned is then fitted to all samples.
 
     No error bound of the paper applies to this fit. A controller warns when it leaves the part of
-    the box that the samples cover. A `FitWarning` names rows that jump, or says that the held-out
-    error is large. Samples that leave an input's effect undetermined are refused.
+    the box that the samples cover. A `FitWarning` names faulty rows, or says that the
+    residuals are more than noise. Samples that leave an input's effect undetermined are refused.
 
     Parameters
     ----------
@@ -75,8 +76,7 @@ def fit_transitions(
             f"transitions must hold at least {needed} samples of {n} states and {m} inputs; found "
             f"{count} (are the arrays transposed?)"
         )
-    spans = spanned_boxes(transitions)
-    warn_of_jumps(transitions)
+    spans = spanned_boxes(transitions := screened(transitions))
     boxes = box_or(spans[0], state_box, "state_box"), box_or(spans[1], input_box, "input_box")
     rest = None if equilibrium is None else as_equilibrium(equilibrium, *boxes)
     horizon = as_count(horizon, "horizon")
@@ -85,7 +85,7 @@ def fit_transitions(
     if regularization is not None:
         regularization = as_number(regularization, "regularization")
 
-    fold = np.arange(count) * _STRETCHES // count % _FOLDS
+    fold = np.arange(len(transitions)) * _STRETCHES // len(transitions) % _FOLDS
     known, held_out = transitions[fold < _FOLDS - 1], transitions[fold == _FOLDS - 1]
     basis, weight = _choose(known, fold[fold < _FOLDS - 1], spans, centers, kernel, regularization)
     parts = _normal_equations(basis, known), _normal_equations(basis, held_out)
@@ -102,8 +102,8 @@ def fit_transitions(
     )
     model = solve(parts[0][0] + parts[1][0], parts[0][1] + parts[1][1])
     require_determined_inputs(transitions, model)
-    warn_if_poor(validation, transitions, kernel)
-    warn_if_curved(transitions, model)
+    warn_if_late(transitions)
+    _judge(model, validation.kernel, transitions, kernel is None)
     if rest is not None:
         # The samples may be sparse at the pair, and the error there above the average.
         step = typical_step(transitions.x, transitions.x_next, spans[0])
@@ -113,6 +113,23 @@ def fit_transitions(
     visited = read_only(_thin(np.vstack([transitions.x, transitions.x_next]), spans[0]))
     model = replace(model, visited=visited, visited_inputs=spans[1])
     return replace(model, validation=validation, sampling_time=transitions.sampling_time)
+
+
+def _judge(model: Surrogate, errors: PredictionErrors, log: Transitions, automatic: bool) -> None:
+    """Compare the errors with those of predicting no change, over one step and over several."""
+    idle = prediction_errors(lambda x, u: x, log, errors.horizon)
+    least = 1e-3 * log.x.std(axis=0) + 1e-12 * np.abs(log.x).max(axis=0) + 1e-300
+    shares = errors.one_step / np.maximum(idle.one_step, least)
+    if errors.multi_step is not None and idle.multi_step is not None:
+        # Sensor noise hides one step of a slow plant, but not several.
+        shares = np.minimum(shares, errors.multi_step / np.maximum(idle.multi_step, least))
+    cause = "Suspect a missing state, noise as large as the movement, or too few samples"
+    if not automatic:
+        cause = "The kernel's support may be too narrow for the data; leave the kernel out"
+    log = log[np.arange(len(log)) // 1000 % (1 + len(log) // _SEARCH_SAMPLES) == 0]
+    residuals = log.x_next - model(log.x, log.u)
+    warn_if_poor(log, residuals, shares, "its typical movement", cause)
+    misfit_in_u(residuals, log.x, log.u, idle.one_step + least, log.state_names)
 
 
 def _normal_equations(basis: KernelBasis, samples: Transitions) -> tuple[Array, Array]:

@@ -35,9 +35,8 @@ class Validation:
     """A fit's errors where it had no data. They are sampled estimates, and may err either way.
 
     For `fit_transitions` they come from stretches of time that were used neither for fitting nor
-    for choosing settings. For `fit_surrogate` they come from random points between the centres:
-    the error in the data's affine trend is measured there, and that in the remainder by leaving out
-    the nearest centre, or a whole line of a grid.
+    for choosing settings. For `fit_surrogate` they are the distance, at random points between the
+    centres, from a smoother interpolant of the same data, together with any misfit in u.
 
     Attributes
     ----------
@@ -59,7 +58,9 @@ class Validation:
             if errors.multi_step is not None:
                 rows.append((f"{errors.horizon} steps, {name}", errors.multi_step))
         width = max(10, *(len(name) + 2 for name in self.state_names))
-        head = "held-out RMS error" + "".join(f"{name:>{width}}" for name in self.state_names)
+        head = f"{'RMS error' if self.clustered else 'held-out RMS error':<18}" + "".join(
+            f"{name:>{width}}" for name in self.state_names
+        )
         body = [f"{name:<18}" + "".join(f"{e:>{width}.2g}" for e in row) for name, row in rows]
         return "\n".join([head, *body, self._footnote()])
 

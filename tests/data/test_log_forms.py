@@ -1,11 +1,13 @@
 """One log of 40 rows across midnight, saved in the ways in which people save logs."""
 
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import kedmd_lit as kl
 
@@ -178,3 +180,43 @@ def test_workbooks(tmp_path):
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(ValueError, match="damaged"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    ("numerator", "denominator"), [([0, 1], [1, 0.8, 0.98]), ([0] * 7 + [1], [1, -0.02])]
+)
+def test_ringing_and_a_late_static_response_are_no_jumps(numerator, denominator):
+    u = np.repeat([0, 1, 0, 0.6, 0.1], [100, 3, 900, 300, 700])
+    y = lfilter(numerator, denominator, u) + np.random.default_rng(0).normal(0, 0.002, len(u))
+    assert len(kl.read_log(pd.DataFrame({"y": y, "u": u}), "y", "u")) == len(u) - 1
+    y[1500] = -9
+    with pytest.warns(UserWarning, match="jumps at row 1500"):
+        kl.read_log(pd.DataFrame({"y": y, "u": u}), "y", "u")
+
+
+def test_minutes_and_seconds(save):
+    hour = datetime(2026, 3, 4, 23, 50)
+    assert_whole(read(save(rows(form="%M:%S", start=hour))))  # 59:30 is followed by 00:00
+    assert_whole(read(save(rows(60 * K, "%H:%M", hour))), 60)
+    path = save(rows(form="%M:%S", start=hour.replace(minute=0)))
+    with pytest.warns(UserWarning, match="taken for h:mm; .* pass sampling_time=30$"):
+        read(path)
+    assert_whole(read(path, sampling_time=30))
+
+
+@pytest.mark.parametrize("step", [0.25, 1.4, 2.5])
+def test_stamps_in_whole_seconds_make_no_gaps(save, step):
+    path = save([[int(step * k), *VALUES[k]] for k in K])
+    with pytest.warns(UserWarning, match="rounded") if step > 1 else nullcontext():
+        log = read(path)
+    assert len(log) == 39 and log.sampling_time == pytest.approx(step, rel=0.1)
+
+
+def test_a_frames_numbers_keep_every_digit_and_its_labels_are_labels():
+    x = np.random.default_rng(0).random(40).astype(np.float32)
+    frame = pd.DataFrame({"x": x, "on": K % 3 == 0, "fault": np.repeat(["none", "leak"], 20)})
+    for log in (
+        kl.read_log(frame, "x", "on", episode="fault"),
+        kl.read_log(frame, 0, 1, episode=2),
+    ):
+        assert np.array_equal(log.x[:, 0], np.delete(x, [19, 39])) and log.u.sum() == 13

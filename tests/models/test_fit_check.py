@@ -1,3 +1,4 @@
+import dataclasses
 import warnings
 
 import numpy as np
@@ -28,7 +29,7 @@ def clusters(plant, points, radius=0.0):
         (cart_and_pole(), 5, None),
     ],
 )
-def test_the_held_out_error_has_the_size_of_the_true_one(plant, points, kernel):
+def test_the_estimated_error_has_the_size_of_the_true_one(plant, points, kernel):
     with warnings.catch_warnings(action="ignore", category=kl.FitWarning):
         model = kl.fit_surrogate(clusters(plant, points), kernel)
     x, u = plant.state_box.sample(3000, 5), plant.input_box.sample(3000, 6)
@@ -80,3 +81,48 @@ def test_true_equilibria_are_accepted_and_those_one_percent_off_are_not(points, 
         np.testing.assert_allclose(model(x, u), x, atol=1e-6)
         with pytest.raises(ValueError, match="not an equilibrium"):
             kl.fit_surrogate(*settings, increment=increment, equilibrium=(x + [0, 5], u))
+
+
+PENDULUM = kl.System(
+    lambda x, u: [x[0] + 0.05 * x[1], x[1] + 0.05 * (u[0] - 9.81 * np.sin(x[0]))],
+    kl.Box([-3, -5], [3, 5]),
+    cube(1, 2),
+    vectorized=True,
+)
+
+
+def true_error(model, plant):
+    x, u = plant.state_box.sample(3000, 5), plant.input_box.sample(3000, 6)
+    return np.sqrt(np.mean((model(x, u) - plant(x, u))[:, -1] ** 2))
+
+
+@pytest.mark.parametrize("grid", [kl.uniform_grid, kl.chebyshev_grid])
+@pytest.mark.parametrize("points", [7, 15, (17, 5)])
+def test_a_plant_that_is_curved_along_one_axis_of_a_grid(grid, points):
+    data = kl.sample_clusters(PENDULUM, grid(PENDULUM.state_box, points), samples=3)
+    wide = kl.fit_surrogate(data, kl.Wendland(2, 1, (24, 40)), increment=True)
+    automatic, chosen = kl.fit_surrogate(data), kl.select_kernel(data, increment=True)
+    selected = kl.fit_surrogate(
+        data, chosen.kernel, "direct", chosen.regularization, increment=True
+    )
+    for model in (automatic, selected):
+        assert (error := true_error(model, PENDULUM)) < 2 * true_error(wide, PENDULUM)
+        assert error / 3 < model.validation.kernel.one_step[1] < 3 * error
+
+
+@pytest.mark.parametrize("samples, noise", [(25, 0), (25, 0.1), (6, 0)])
+@pytest.mark.parametrize(
+    "valve",
+    [lambda u: u.clip(0, 60), lambda u: (u - 30).clip(0), lambda u: u],
+    ids=["full", "shut", "sound"],
+)
+def test_a_valve_that_saturates_or_has_a_dead_zone(valve, samples, noise):
+    tank = kl.System(lambda x, u: 0.9 * x + 0.02 * valve(u), kl.Box(0, 20), kl.Box(0, 100))
+    data = kl.sample_clusters(tank, np.linspace(0, 20, 30), samples=samples)
+    blur = np.random.default_rng(0).normal(0, noise, data.x.shape)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = kl.fit_surrogate(dataclasses.replace(data, x_next=data.x_next + blur))
+    curved = bool(np.ptp(np.diff(valve(np.arange(101.0)))))
+    assert ["not affine in u" in str(warning.message) for warning in caught] == [True] * curved
+    if curved:
+        assert 0.5 < model.validation.kernel.one_step / true_error(model, tank) < 1.5

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 from helpers import cube
+from rigs import as_log, random_steps
+from scipy.signal import lfilter
 
 import kedmd_lit as kl
+from kedmd_lit.data import find_freezes
 
 FEEDBACKS = [
     lambda x: -0.77 * x,
@@ -97,3 +100,51 @@ def test_an_angle_that_wraps_every_few_rows():
         kl.fit_transitions(
             kl.Transitions.from_trajectories([np.r_[0, u.cumsum()] % (2 * np.pi)], [u])
         )
+
+
+@pytest.mark.filterwarnings("error")
+def test_process_noise_is_not_taken_for_a_poor_model():
+    model = kl.fit_transitions(feedback_log(FEEDBACKS[0], 0.5, 0.5, 6))
+    np.testing.assert_allclose(np.ravel(model.jacobian(0, 0)), [1.2, 0.5], atol=0.06)
+
+
+def heater(noise, tick=1e-9, late=0):
+    """Return kelvin and per cent of a heater with the gain 0.5."""
+    u = random_steps(0, 900, 0, 100, (15, 45)).ravel()
+    y = 293 + lfilter([0, 0.05][late:], [1, -0.9], u)
+    return tick * np.round((y + np.random.default_rng(0).normal(0, noise, 900)) / tick), u
+
+
+FITS = [kl.fit_transitions, lambda log: kl.fit_outputs(log, lags=1)]
+
+
+@pytest.mark.parametrize("fit", FITS)
+@pytest.mark.parametrize("tick, rows", [(1e-3, 20), (0.25, 150)])
+def test_a_frozen_sensor_is_named_and_its_rows_are_left_out(fit, tick, rows):
+    y, u = heater(0.05, tick)
+    y[400 : 400 + rows] = y[400]
+    with pytest.warns(kl.FitWarning, match=r"identical readings from row (39.|400)") as caught:
+        model = fit(as_log(y, u))
+    if isinstance(model, kl.OutputModel):
+        rest = model.free_run(np.full(200, 70), [310])[-1]
+    else:
+        rest = kl.find_equilibrium(model, 70)[0]
+    assert len(caught) == 1 and rest == pytest.approx(293 + 0.5 * 70, abs=0.3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("highest", [np.inf, 330])
+def test_a_coarse_sensor_at_rest_or_at_its_limit_is_not_frozen(highest):
+    u = np.repeat([50.0, 10, 90, 30, 70, 50], 200)
+    y = np.round(293 + lfilter([0, 0.05], [1, -0.9], u)).clip(max=highest)
+    assert (np.diff(y) == 0).mean() > 0.8 and not list(find_freezes(as_log(y, u)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fit", FITS)
+@pytest.mark.parametrize("noise", [0.001, 0.1])
+def test_an_input_that_is_logged_a_row_late_is_named_and_the_remedy_works(fit, noise):
+    y, u = heater(noise, late=1)
+    with pytest.raises((kl.FitWarning, ValueError), match="a row late.* shift"):
+        fit(as_log(y, u))
+    assert fit(as_log(y[:-1], u[1:])).validation.linear.one_step < 2 * noise

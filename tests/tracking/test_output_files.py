@@ -7,6 +7,7 @@ from rigs import Oven, fit_linear, random_steps, record
 import kedmd_lit as kl
 
 
+@pytest.mark.filterwarnings("ignore::kedmd_lit.CoverageWarning")
 def test_a_model_comes_back_whole(oven_model, tmp_path):
     for model in (oven_model, fit_linear([0, 0.5], [1, -0.9], 1)):
         model.save(tmp_path / "model")

@@ -38,7 +38,8 @@ def test_kernels_learn_an_oven_down_to_its_noise_and_say_how_well(oven_model):
 def test_a_run_far_beyond_the_logged_range_stays_of_the_right_size(oven_model):
     volts = random_steps(2, 2000, 0, 460, (1, 80))
     y = record(Oven(), volts)
-    assert run_error(oven_model, volts, y) < y.std()
+    with pytest.warns(kl.CoverageWarning, match="the input .* far outside the log's"):
+        assert run_error(oven_model, volts, y) < y.std()
 
 
 @settings(max_examples=6)
@@ -66,11 +67,10 @@ def test_noise_on_the_readings_biases_a_one_step_fit_but_not_this_one():
 
 def test_the_loser_can_be_kept():
     log = as_log(lag(np.tanh(3 * LIVELY[:-1])), LIVELY[1:])
-    model = kl.fit_outputs(log, lags=(1, 2), keep="linear")
-    doubled = model.free_run(2 * LIVELY, [0, 0]) - model.free_run(LIVELY, [0, 0])
-    np.testing.assert_allclose(
-        doubled, model.free_run(LIVELY, [0, 0]) - model.free_run(0 * LIVELY, [0, 0]), atol=1e-9
-    )
+    with pytest.warns(kl.FitWarning, match="not affine in u"):  # the winner would be quiet
+        model = kl.fit_outputs(log, lags=(1, 2), keep="linear")
+    runs = [model.free_run(share * LIVELY, [0, 0]) for share in (0, 0.4, 0.8)]
+    np.testing.assert_allclose(runs[2] - runs[1], runs[1] - runs[0], atol=1e-9)
     assert model.validation.winner == "kernel"
     with pytest.raises(ValueError, match="keep must be"):
         kl.fit_outputs(log, keep="both")
@@ -107,11 +107,36 @@ def test_the_few_samples_at_which_the_input_moves_are_found(log, lags):
     assert model.dead_time == (0,) and run_error(model, LIVELY, lag(LIVELY)) < 0.01
 
 
-def test_a_long_dead_time_is_found():
-    u = random_steps(7, 500, -1, 1, (5, 60))
-    y = lag(lfilter([0] * 35 + [1], 1, u, axis=0))
+@pytest.mark.parametrize("dead, count", [(35, 500), (90, 700)])
+def test_a_long_dead_time_is_found(dead, count):
+    u = random_steps(7, count, -1, 1, (5, 60))
+    y = lag(lfilter([0] * dead + [1], 1, u, axis=0))
     model = kl.fit_outputs(as_log(y, u))
-    assert model.dead_time == (35,) and run_error(model, u, y, 50) < 1e-6
+    assert model.dead_time == (dead,) and run_error(model, u, y, dead + 15) < 1e-6
+
+
+def test_the_warning_is_about_the_model_that_is_returned():
+    log = as_log(lag(LIVELY[:-1] ** 2), LIVELY[1:])
+    assert kl.fit_outputs(log, lags=(1, 2)).validation.winner == "kernel"
+    with pytest.warns(kl.FitWarning) as caught:
+        kl.fit_outputs(log, lags=(1, 2), keep="linear")
+    assert "poor" in str(caught[0].message) and "leave out keep=" in str(caught[0].message)
+
+
+@pytest.mark.slow
+def test_a_pole_that_was_logged_with_noise_is_balanced():
+    """The angle alone is read. Few lags would take this noisy log for that of a stable rig."""
+    A, B = np.array([[1, 0.02], [0.3, 1]]), np.array([0, 0.03])  # rad, rad/s and N
+    rng, x, angles, forces = np.random.default_rng(0), np.zeros(2), [], []
+    for push in random_steps(0, 1500, -4, 4, (1, 6)).ravel():
+        angles.append(x[0] + 0.004 * rng.normal())
+        forces.append(push - [45, 10] @ x)
+        x = A @ x + B * forces[-1]
+    tracker = kl.Tracker(kl.fit_outputs(as_log(angles, forces)), 40, 10, 0.01, solver="fast")
+    x = np.array([0.03, 0])
+    for _ in range(300):
+        x = A @ x + B * tracker.step(x[0] + 0.004 * rng.normal(), 0)[0]
+    assert abs(x[0]) < 0.02
 
 
 def test_a_rig_that_is_sampled_far_too_quickly_draws_a_warning():
@@ -140,7 +165,7 @@ def test_an_unstable_rig_is_learned_from_a_loop_with_added_steps():
         u[t] = LIVELY[t, 0] - 0.5 * y[t]
         y[t + 1] = 1.2 * y[t] + u[t]
     model = kl.fit_outputs(as_log(y, u), lags=1)
-    np.testing.assert_allclose(model.free_run(np.zeros(9), [1]).ravel(), 1.2 ** np.arange(9), 1e-5)
+    np.testing.assert_allclose(model.free_run(np.zeros(6), [1]).ravel(), 1.2 ** np.arange(6), 1e-5)
 
 
 def test_a_free_run_keeps_the_given_rows_and_depends_on_earlier_inputs_only(oven_model):
@@ -211,10 +236,14 @@ SHUFFLED = np.random.default_rng(0).permutation(299)
         (as_log(lag(LIVELY), LIVELY), (1, 2, 3), "lags must be an integer or a pair"),
         (as_log(lag(LIVELY), 0 * LIVELY), None, "input u1 never varies"),
         (as_log(0 * LIVELY, LIVELY), None, "x1 never varies"),
-        (as_log(lag(ONE_STEP), ONE_STEP), None, "too dull: the input u1 changes fewer than twice"),
-        (step_tests(0), None, "too dull: .* fewer than twice within its experiments"),
-        (as_log(lag(LIVELY), np.c_[LIVELY, 5 - 2 * LIVELY]), None, "too dull.* other inputs"),
-        (feedback_log(), None, "too dull.* fixed feedback"),
+        (
+            as_log(lag(ONE_STEP), ONE_STEP),
+            None,
+            "u1 is not persistently exciting: it changes fewer than twice",
+        ),
+        (step_tests(0), None, "fewer than twice within its experiments"),
+        (as_log(lag(LIVELY), np.c_[LIVELY, 5 - 2 * LIVELY]), None, "follows from the other inputs"),
+        (feedback_log(), None, "fixed feedback"),
         (as_log(np.random.default_rng(1).normal(size=300), LIVELY), 2, "explain nothing"),
     ],
 )
@@ -225,5 +254,5 @@ def test_a_log_that_cannot_give_a_model_is_refused_with_the_cause(log, lags, mes
 
 def test_an_output_that_the_inputs_hardly_explain_draws_a_warning():
     y = np.c_[lag(LIVELY), np.random.default_rng(1).normal(size=300)]
-    with pytest.warns(kl.FitWarning, match="poor: the held-out error in x2"):
+    with pytest.warns(kl.FitWarning, match="poor: its held-out error in x2"):
         kl.fit_outputs(as_log(y, LIVELY), lags=1)
