@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Indices, as_array, as_vector, by_name, normal_name, show
-from ..geometry import Box, as_constraint_set, as_point
+from .._support import Array, Indices, as_array, as_vector, by_name, normal_name
+from ..geometry import Box, as_constraint_set
 
 
 def as_soft_limits(given: Box | None, outputs: Box) -> Box:
@@ -52,9 +51,3 @@ def as_schedule(value: Any, name: str, signals: Box, count: int) -> Array:
             + ("none" if given is None else f"shape {given.shape}")
         )
     return np.zeros((count, p)) + given.reshape(-1, p)
-
-
-def as_input(u: ArrayLike, name: str, box: Box) -> Array:
-    if not box.contains(given := as_point(u, name, box)):
-        raise ValueError(f"{name} must lie in input_box, {box}; found {show(given)}")
-    return given

@@ -11,6 +11,9 @@ from ..models import NARX
 # The variance of a model's error in one step, as a share of that of a reading. The loop hardly
 # depends on it: a tenth or ten times as much changes its cost by a few per cent.
 _DRIFT = 0.3
+# The innovation gate is so many times the recent innovations' size, and at least this many units.
+_SIGMAS, _LEAST_GATE = 6.0, 0.15
+_MOST_REJECTED = 3  # in a row; a change that lasts longer is real
 
 
 class Estimator:
@@ -41,6 +44,7 @@ class Estimator:
         self._shift = block_diag(np.eye(size, k=p), np.eye(p))
         self._shift[size - p : size, size:] = np.eye(p)
         self._newest = np.arange(size - p, size)
+        self._variance, self._rejected = np.full(p, 0.05**2), np.zeros(p, int)
 
     @property
     def outputs(self) -> Array:
@@ -58,9 +62,19 @@ class Estimator:
         later._covariance = step @ self._covariance @ step.T + self._process
         return later
 
-    def corrected(self, y: Array) -> "Estimator":
-        """Return the estimate after the reading y, in which NaN stands for a missing entry."""
-        better, p, read = copy.copy(self), len(y), ~np.isnan(y)
+    def corrected(self, y: Array) -> tuple["Estimator", np.ndarray]:
+        """Return the estimate after the reading y, and which of its entries were rejected.
+
+        NaN stands for a missing entry. An entry that fails the innovation gate counts as missing.
+        """
+        better, p = copy.copy(self), len(y)
+        sizes = np.sqrt(self._covariance.diagonal()[self._newest] + self._reading.diagonal())
+        # A wrong gain misses by as much as the move that was predicted.
+        surprise = (abs(y - self.outputs) - abs(self.outputs - self.rows[-2, :p])).clip(0) / sizes
+        outside = surprise > np.maximum(_SIGMAS * np.sqrt(self._variance), _LEAST_GATE)
+        read = ~np.isnan(y) & ~(rejected := outside & (self._rejected < _MOST_REJECTED))
+        better._rejected = np.where(read & ~outside, 0, self._rejected + rejected)
+        better._variance = np.where(read, 0.9 * self._variance + 0.1 * surprise**2, self._variance)
         shared = self._covariance[self._newest[read]]
         spread = (shared[:, self._newest] + self._reading[read])[:, read]
         gain = np.linalg.solve(spread, shared).T
@@ -69,7 +83,7 @@ class Estimator:
         better.rows[:, :p] += change[:-p].reshape(-1, p)
         covariance = self._covariance - gain @ shared
         better._covariance = (covariance + covariance.T) / 2
-        return better
+        return better, rejected
 
     @property
     def window(self) -> Array:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, as_bounds, as_count, as_number, as_weight, brief, show, warn
 from ..errors import CoverageWarning
-from ..geometry import Box, box_or, part_of
+from ..geometry import Box, as_point, box_or, part_of
 from ..models import OutputModel
 from ..mpc import Plan, Policy, Solver, as_smooth_model
 from ..systems import Model, PredictionModel
-from ._arguments import as_input, as_measured, as_reading, as_schedule, as_soft_limits
+from ._arguments import as_measured, as_reading, as_schedule, as_soft_limits
 from ._estimator import Estimator
 from ._problem import as_narx, needed_horizon, tracking_problem
 from ._simulation import tracker_policy
@@ -144,12 +144,13 @@ class Tracker:
     def reset(self, u: ArrayLike | None = None) -> None:
         """Forget the past. The next step takes the rig to have rested under the input u.
 
-        The default is the admissible input nearest 0.
+        The default is the admissible input under which the model best rests at the first reading,
+        so that a running rig is taken over without a bump. Give u if you know it: that also tells
+        a disturbance from an input.
         """
-        box = self._problem.input_box
-        self._rest = None if u is None else as_input(u, "u", box)
+        self._rest = None if u is None else as_point(u, "u", self._problem.input_box)
         self._input = np.full(self._problem.dynamics.inputs, np.nan)  # with the measured ones
-        self._input[self._problem.free] = np.clip(0, *box.bounds) if u is None else self._rest
+        self._input[self._problem.free] = np.nan if u is None else self._rest
         self._estimate: Estimator | None = None
         self._plan: Plan | None = None
         self._task: dict[str, Array] | None = None
@@ -168,7 +169,8 @@ class Tracker:
         Parameters
         ----------
         y : array_like, shape (p,)
-            The model stands in for an entry that is NaN or None, with a warning.
+            The model stands in for an entry that is NaN or None, with a warning. So it does, up to
+            three times in a row, for one that is too far from the prediction to be believed.
         setpoint : array_like, shape (p,) or (horizon, p)
             Row k of a known future is meant for the reading k + 1 samples from now.
         measured : array_like, shape (q,) or (horizon, q)
@@ -176,7 +178,8 @@ class Tracker:
             taken to last, and NaN for one means its last. Row 0 of a forecast is the present: as in
             a log, it acts from this reading until the next.
         applied : array_like, shape (m,), optional
-            The input since the last step, if it was not the one that was returned.
+            The input since the last step, if it was not the one that was returned. It may lie
+            outside `input_box`; the next one lies inside, even if that breaks `rate_limit`.
 
         Raises
         ------
@@ -187,24 +190,32 @@ class Tracker:
             last input was held; go on with the next one.
         """
         problem, free, last = self._problem, self._problem.free, self._input.copy()
-        reading = as_reading(y, "y", self._outputs)
+        reading, box = as_reading(y, "y", self._outputs), problem.input_box
         task = {"reference": as_schedule(setpoint, "setpoint", self._outputs, problem.horizon)}
         if applied is not None:
-            last[free] = as_input(applied, "applied", problem.input_box)
+            last[free] = as_point(applied, "applied", problem.input_box)
         now = last.copy()
         if len(self._measured) or measured is not None:
             now[self._measured] = (forecast := self._forecast(measured))[0]
             task["forecast"] = forecast[:, np.argsort(self._measured)]
             last = np.where(np.isnan(last), now, last)
+        if np.isnan(last[free]).any() and not np.isnan(reading).any():
+            start = np.nan_to_num(last)
+            last = problem.dynamics.resting_input(reading, start, free, box, problem.state_units)
+            now[free] = last[free]
         expected, estimate = self._estimates(reading, last)
         self._judge_horizon(estimate)
         self._estimate, self._input, previous, self._plan = expected, now, self._plan, None
 
-        task |= {"measured": estimate.outputs, "past": estimate.rows[:-1]}
+        # From farther outside the box, no move could keep both limits.
+        past, reach = estimate.rows[:-1].copy(), 0.999 * self._rate_limit
+        past[-1, problem.free_columns] = last[free].clip(box.lower - reach, box.upper + reach)
+        task |= {"measured": estimate.outputs, "past": past}
         self._task = task | {"disturbance": estimate.disturbance}
         plan = self._solver.solve(self._task, previous)
         # Solvers meet a constraint to their tolerance; the rig gets it exactly.
-        now[free] = plan.inputs[0].clip(now[free] - self._rate_limit, now[free] + self._rate_limit)
+        reachable = last[free] - self._rate_limit, last[free] + self._rate_limit
+        now[free] = plan.inputs[0].clip(*reachable).clip(box.lower, box.upper)
         self._estimate, self._plan = estimate, plan
         return now[free]
 
@@ -262,15 +273,20 @@ class Tracker:
             if expected is None:
                 raise ValueError(f"the first y must be complete, to start from; found {show(y)}")
             warn(f"the reading of {_names(box, missing)} is missing; the model stands in for it")
-        far = np.abs(y - box.center) > (1 + _FAR) * box.half_widths
-        if far.any() and not self._warned:
+        if expected is None:
+            dynamics, rows = self._problem.dynamics, self._problem.past + 1
+            estimate = Estimator(dynamics, rows, box.half_widths, self._load_time, y, last)
+        else:
+            estimate, rejected = expected.corrected(y)
+            if rejected.any():
+                found = f"{show(y)} is too far from the expected {show(expected.outputs, 3)}"
+                warn(f"the reading {found}; the model stands in for it, unless the change lasts")
+                y = np.where(rejected, np.nan, y)
+        if not self._warned and (np.abs(y - box.center) > (1 + _FAR) * box.half_widths).any():
             message = f"the reading {show(y)} lies far outside the model's data, {box}"
             warn(f"{message}; it is guessing", CoverageWarning)
             self._warned = True
-        if expected:
-            return expected, expected.corrected(y)
-        dynamics, rows = self._problem.dynamics, self._problem.past + 1
-        return None, Estimator(dynamics, rows, box.half_widths, self._load_time, y, last)
+        return expected, estimate
 
 
 def _names(box: Box, marked: np.ndarray) -> str:

@@ -123,8 +123,9 @@ def test_a_soft_limit_is_kept_if_it_can_be_and_survived_if_not(first_order, solv
     y, _ = follow(tracker, rig := FirstOrder(), [2] * 40)
     assert y[-1] > 0.99 and y.max() < 1.01
     rig.y = rig.y + 2  # no input can undo that in one step
-    y, u = follow(tracker, rig, [2] * 60)
-    assert y[0] > 2 and u[0] == pytest.approx(first_order.input_box.lower) and 0.99 < y[-1] < 1.01
+    with pytest.warns(UserWarning, match="too far from the expected"):
+        y, u = follow(tracker, rig, [2] * 60)
+    assert y[0] > 2 and u[3] == pytest.approx(first_order.input_box.lower) and 0.99 < y[-1] < 1.01
 
 
 def test_an_output_without_weight_is_free_but_keeps_to_its_limit(board_model):
@@ -208,7 +209,7 @@ def test_a_failed_solve_raises_and_counts_as_a_sample_with_the_input_held(first_
         ({"y": -999}, "out of all reach"),
         ({"setpoint": np.ones((9, 1))}, r"setpoint must have shape \(1,\), or \(10, 1\)"),
         ({"setpoint": np.nan}, "setpoint must be finite"),
-        ({"applied": 5}, "applied must lie in input_box"),
+        ({"applied": [1, 2]}, "applied must have shape"),
     ],
 )
 def test_a_bad_call_changes_nothing(first_order, arguments, message):
@@ -220,16 +221,40 @@ def test_a_bad_call_changes_nothing(first_order, arguments, message):
     assert tracker.step(0.3, 1) == twin.step(0.3, 1)
 
 
-def test_the_first_step_assumes_rest_at_the_input_nearest_zero_and_so_does_a_reset(first_order):
-    tracker = kl.Tracker(first_order, 10, 1, 1, kl.Box(0.2, 1), solver="fast")
+@pytest.mark.parametrize("rate_limit", [None, 2])
+def test_a_running_oven_is_taken_over_without_a_bump(oven_model, rate_limit):
+    tracker = kl.Tracker(oven_model, 25, 1, 0.01, rate_limit=rate_limit, solver="fast")
     with pytest.raises(ValueError, match="the first y must be complete"):
         tracker.step(np.nan, 1)
-    for _ in range(2):
-        assert tracker.step(1.3, 1.3) == pytest.approx(0.2)
-        tracker.step(1.0, 2)
+    for volts in (110, 180):
+        oven = Oven(volts, noise=0)
+        y, u = follow(tracker, oven, [rest := oven.true()] * 20)
+        assert np.abs(u - volts).max() < 1 and np.abs(y - rest).max() < 0.2
         tracker.reset()
     with pytest.raises(AttributeError):
         tracker.Q = 5
+
+
+@pytest.mark.parametrize("false", [[273.15], [700], [400, 400, 400]])
+def test_a_false_reading_counts_as_a_missing_one(oven_model, false):
+    tracker, oven = kl.Tracker(oven_model, 25, 1, 0.01, solver="fast"), Oven()
+    follow(tracker, oven, [340] * 30)
+    twin = copy.deepcopy(tracker)
+    for reading in false:
+        with pytest.warns(UserWarning, match="too far from the expected") as caught:
+            found = tracker.step(reading, 340)
+        with pytest.warns(UserWarning, match="missing"):
+            assert found == pytest.approx(twin.step(np.nan, 340)) and len(caught) == 1
+
+
+@either_solver
+@pytest.mark.parametrize("applied, following", [(-0.5, 0.2), (0.15, 0.25), (1.3, 1)])
+def test_a_past_input_may_lie_outside_the_limits(first_order, solver, applied, following):
+    tracker = kl.Tracker(first_order, 10, 1, 1, kl.Box(0.2, 1), rate_limit=0.1, solver=solver)
+    tracker.reset(0)
+    assert tracker.step(0, 4) == pytest.approx(0.2)
+    assert tracker.step(0.5 * applied, 4, applied=applied) == pytest.approx(following, abs=1e-6)
+    assert tracker.load == pytest.approx(0, abs=1e-6)  # so the filter was told the truth
 
 
 @pytest.mark.parametrize(
