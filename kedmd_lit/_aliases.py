@@ -11,13 +11,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FORMER_MODULES = {
     "geometry": "sets grids",
     "interpolation": "kernels",
-    "systems": "",
     "data": "transitions grouping logs",
     "models": "surrogate fitting least_squares selection koopman equilibria validation storage",
     "mpc": "simulation",
     "bounds": "certification constants",
     "stability": "suboptimality growth level_sets report",
-    "ipopt": "",
 }
 
 
@@ -44,7 +42,7 @@ def install(package: dict[str, Any]) -> None:
             raise AttributeError(f"this part of kedmd_lit has no attribute {name!r}")
         return package[name]
 
-    for folder, modules in _FORMER_MODULES.items():
+    for folder in (*_FORMER_MODULES, "systems", "ipopt"):
         package[folder].__getattr__ = public
-        for module in modules.split():
+        for module in _FORMER_MODULES.get(folder, "").split():
             package[module] = sys.modules[f"kedmd_lit.{module}"] = package[folder]

@@ -1,8 +1,7 @@
 """Recompute the paper's two figures."""
 
 import csv
-import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from ._support import Array
 from .data import sample_clusters
 from .geometry import chebyshev_grid
 from .interpolation import Wendland
-from .models import Surrogate, fit_surrogate
+from .models import fit_surrogate
 from .mpc import MPC, simulate
 from .systems import System, van_der_pol
 
@@ -43,9 +42,7 @@ def reproduce(folder: Path, steps: int, seeds: range, **solver: Any) -> None:
     print(f"Figures and data are in {folder}")
 
 
-def _models(
-    plant: System, grids: tuple[int, ...], seeds: range
-) -> Iterator[tuple[str, Iterable[Surrogate | System]]]:
+def _models(plant: System, grids: tuple[int, ...], seeds: range) -> Iterator[tuple[str, Any]]:
     for points in grids:
         centers, d = chebyshev_grid(plant.state_box, points), points**2
         # Exact clusters give the same model for every seed.
@@ -64,15 +61,12 @@ def _decay(errors: Array) -> float:
 
 
 def _write_table(path: Path, curves: dict[str, Array], seeds: range) -> None:
-    columns = {
-        label if len(runs) == 1 else f"{label} seed={seed}": run
-        for label, runs in curves.items()
-        for seed, run in zip(seeds, runs)
-    }
+    names = ["step"]
+    for label, runs in curves.items():
+        names += [label] if len(runs) == 1 else [f"{label} seed={seed}" for seed in seeds]
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(["step", *columns])
-        writer.writerows(zip(itertools.count(), *columns.values()))
+        rows = enumerate(np.vstack(list(curves.values())).T)
+        csv.writer(file).writerows([names, *([step, *row] for step, row in rows)])
 
 
 def _draw(path: Path, curves: dict[str, Array], title: str) -> None:
@@ -85,6 +79,5 @@ def _draw(path: Path, curves: dict[str, Array], title: str) -> None:
 
 
 def _typeset(label: str) -> str:
-    if not label.startswith("d="):
-        return label
-    return "$" + label.replace(" eps_c", r",\ \varepsilon_c").replace("sqrt(2)", r"\sqrt{2}") + "$"
+    formula = label.replace(" eps_c", r",\ \varepsilon_c").replace("sqrt(2)", r"\sqrt{2}")
+    return f"${formula}$" if label.startswith("d=") else label

@@ -3,6 +3,7 @@
 import importlib.util
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,9 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullFormatter
-from numpy.typing import ArrayLike
 
-from ._support import Array, in_live_notebook
+from ._support import Array, ArrayLike, in_live_notebook
 from .data import Grouping
 from .geometry import Box, require_bounded, uniform_grid
 
@@ -52,18 +52,13 @@ def sliders(draw: Callable[..., None], **choices: Sequence[float]) -> None:
     ipywidgets, this draws once with the defaults.
     """
     if not (in_live_notebook() and importlib.util.find_spec("ipywidgets")):
-        draw()
-        return
+        return draw()
     import ipywidgets
     from IPython.display import display
 
     defaults = inspect.signature(draw).parameters
-    controls = {
-        name: ipywidgets.SelectionSlider(
-            options=values, value=defaults[name].default, continuous_update=False
-        )
-        for name, values in choices.items()
-    }
+    make = partial(ipywidgets.SelectionSlider, continuous_update=False)
+    controls = {key: make(options=choices[key], value=defaults[key].default) for key in choices}
     if len(controls) == 1:
         (slider,) = controls.values()
         play = ipywidgets.Play(value=slider.index, max=len(slider.options) - 1, interval=600)
@@ -79,9 +74,8 @@ def legend(ax: Axes, columns: int = 3) -> None:
         for handle, label in zip(*panel.get_legend_handles_labels()):
             entries.setdefault(label, handle)
     if entries:
-        ax.figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-        )
+        place: Any = "outside lower center"
+        ax.figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False)
 
 
 def error_curves(ax: Axes, curves: Mapping[str, ArrayLike]) -> None:
@@ -141,10 +135,8 @@ def heat_map(
     ax.grid(False)
     # A few colour levels are easier to read, and keep the stored figure small.
     colors = plt.get_cmap("viridis").resampled(12)
-    clipped = np.clip(values, *limits)
-    return ax.imshow(
-        clipped, colors, LogNorm(*limits), origin="lower", extent=extent, interpolation="nearest"
-    )
+    style: dict[str, Any] = {"origin": "lower", "extent": extent, "interpolation": "nearest"}
+    return ax.imshow(np.clip(values, *limits), colors, LogNorm(*limits), **style)
 
 
 def diagram(
@@ -161,9 +153,7 @@ def diagram(
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.axis("off")
     frame = {"boxstyle": "round,pad=0.5", "facecolor": "#dcecf6", "edgecolor": COLORS[0]}
-    drawn = [
-        ax.text(*xy, text, ha="center", va="center", bbox=frame) for text, xy in blocks.items()
-    ]
+    drawn = [ax.text(*xy, s, ha="center", va="center", bbox=frame) for s, xy in blocks.items()]
     for first, last, label in arrows:
         start, end = (np.array(drawn[i].get_position()) for i in (first, last))
         ends = {"patchA": drawn[first].get_bbox_patch(), "patchB": drawn[last].get_bbox_patch()}

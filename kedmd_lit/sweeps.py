@@ -43,9 +43,9 @@ def sweep(
     import joblib
 
     tasks = [joblib.delayed(_on_one_thread)(function, item) for item in items]
-    backend, _ = joblib.parallel.get_active_backend()
+
     # Some backends can only hand over all results at the end; the bar then jumps.
-    streams = backend.supports_return_generator
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(n_jobs, return_as="generator" if streams else "list")
     with threadpool_limits(1):  # for workers that are threads of this process
         return list(with_progress(parallel(tasks), len(tasks), "sweep", progress))

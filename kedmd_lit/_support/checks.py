@@ -21,10 +21,8 @@ def as_array(value: ArrayLike, name: str, *, allow_inf: bool = False) -> Array:
             raise TypeError
         array = np.array(array, dtype=float, order="C")
     except (TypeError, ValueError):
-        raise ValueError(
-            f"{name} must be a rectangular array of real numbers; found rows of unequal length "
-            "or entries that are not real numbers"
-        ) from None
+        found = "rows of unequal length or entries that are not real numbers"
+        raise ValueError(f"{name} must be a rectangular array of numbers; found {found}") from None
     good = ~np.isnan(array) if allow_inf else np.isfinite(array)
     if np.count_nonzero(good) < good.size:  # quicker than all() on one state
         where = [int(i) for i in np.argwhere(~np.atleast_1d(good))[0]]
@@ -33,9 +31,7 @@ def as_array(value: ArrayLike, name: str, *, allow_inf: bool = False) -> Array:
     return array
 
 
-def as_vector(
-    value: ArrayLike, name: str, size: int | None = None, *, allow_inf: bool = False
-) -> Array:
+def as_vector(value: Any, name: str, size: int | None = None, *, allow_inf: bool = False) -> Array:
     array = as_array(value, name, allow_inf=allow_inf)
     if array.ndim == 0:
         array = array.reshape(1)
@@ -52,10 +48,8 @@ def as_rows(value: ArrayLike, name: str, width: int | None = None) -> Array:
         array = array.reshape(-1, 1) if width in (None, 1) else array.reshape(1, -1)
     if array.ndim != 2 or array.size == 0 or width not in (None, array.shape[1]):
         hint = " (is it transposed?)" if len(shape) == 2 and shape[0] == width else ""
-        raise ValueError(
-            f"{name} must hold one sample a row, shape (P, {width or 'n'}) with P >= 1; "
-            f"found shape {shape}{hint}"
-        )
+        needed = f"{name} must hold one sample a row, shape (P, {width or 'n'}) with P >= 1"
+        raise ValueError(f"{needed}; found shape {shape}{hint}")
     return array
 
 
@@ -80,26 +74,25 @@ def as_matrix(value: Any, name: str, names: Names | None) -> Array:
     return as_array(value, name)
 
 
-def as_weight(
-    value: Any, name: str, size: int, names: Names | None = None, semidefinite: bool = False
-) -> Array:
-    """Return a symmetric positive definite matrix. A scalar multiplies the identity."""
+def as_weight(value: Any, name: str, size: int, names: Any = None, semi: bool = False) -> Array:
+    """Return a symmetric positive definite matrix, or a `semi`-definite one.
+
+    A scalar multiplies the identity.
+    """
     matrix = as_matrix(value, name, names)
     if matrix.size == 1 and (matrix.ndim == 0 or size == 1):
         matrix = matrix.item() * np.eye(size)
     if matrix.shape != (size, size):
-        raise ValueError(
-            f"{name} must be a scalar or have shape ({size}, {size}); found shape {matrix.shape}"
-        )
-    needed = f"{name} must be symmetric positive {'semi' * semidefinite}definite"
+        cause = f"{name} must be a scalar or have shape ({size}, {size})"
+        raise ValueError(f"{cause}; found shape {matrix.shape}")
+    needed = f"{name} must be symmetric positive {'semi' * semi}definite"
     if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
         raise ValueError(f"{needed}; it is not symmetric")
     try:
-        np.linalg.cholesky(matrix + semidefinite * np.diag(1e-10 * matrix.diagonal() + 1e-300))
+        np.linalg.cholesky(matrix + semi * np.diag(1e-10 * matrix.diagonal() + 1e-300))
     except np.linalg.LinAlgError:
-        raise ValueError(
-            f"{needed}; its smallest eigenvalue is {np.linalg.eigvalsh(matrix)[0]:.3g}"
-        ) from None
+        least = np.linalg.eigvalsh(matrix)[0]
+        raise ValueError(f"{needed}; its smallest eigenvalue is {least:.3g}") from None
     return (matrix + matrix.T) / 2
 
 
@@ -149,9 +142,8 @@ def require_distinct(centers: Array) -> None:
     repeated = np.flatnonzero(distance[:, 1] <= 1e-13)
     if repeated.size:
         i, j = sorted(neighbour[repeated[0]])
-        raise ValueError(
-            f"centers must be pairwise distinct; rows {i} and {j} are both {show(centers[i])}"
-        )
+        cause = "centers must be pairwise distinct"
+        raise ValueError(f"{cause}; rows {i} and {j} are both {show(centers[i])}")
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

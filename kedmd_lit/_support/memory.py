@@ -23,7 +23,5 @@ def available_bytes() -> int:
 def require_memory(floats: float, what: str, advice: str) -> None:
     needed = 8.0 * floats
     if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
-        raise ValueError(
-            f"{what} would need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{available / 1e9:,.1f} GB are available; {advice}"
-        )
+        cause = f"{what} would need about {needed / 1e9:,.1f} GB of memory"
+        raise ValueError(f"{cause}, and {available / 1e9:,.1f} GB are available; {advice}")

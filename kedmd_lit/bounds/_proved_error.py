@@ -6,17 +6,17 @@ bound is close enough to the largest error seen are closed; the others are halve
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from .._support.arrays import Array, Brief, show, with_one
+from .._support.arrays import Array, ArrayLike, Brief, show, with_one
 from .._support.checks import as_count, as_hessian_bound, as_matrix, as_number, require_type
 from ..geometry import Box, box_or, branch_and_bound, shared_corners
 from ..interpolation import kernel_sums, nonzero_blocks, require_smooth, third_derivative_bound
 from ..models import Surrogate
-from ..systems import Model, PredictionModel, as_model
+from ..systems import PredictionModel, as_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,17 +110,26 @@ def certify_error(
     noise = 1e3 * float(np.maximum(model.rounding, truth.rounding).max())
     attained, worst, cells, converged = -1.0, (box.center, inputs[0]), 0, True
 
+    def at_corners(x: Array) -> Array:
+        return np.stack([truth(x, u[None]) for u in inputs], axis=-1)
+
     def judge(middles: Array, half_widths: Array) -> tuple[Array, float]:
         nonlocal attained, worst, cells, converged
         points, corner = shared_corners(middles, half_widths, box)
-        true = np.stack([truth(points, u[None]) for u in inputs], axis=-1)
+        true = at_corners(points)
         errors = np.abs(true - model.affine_terms(points) @ extremes)
         if errors.max() > attained:
             point, _, vertex = np.unravel_index(errors.argmax(), errors.shape)
             attained, worst = float(errors.max()), (points[point], inputs[vertex])
 
         plant_slack = np.minimum(jacobian @ half_widths, hessian @ half_widths**2 / 2)
-        _check_plant(truth, middles, input_box, true[corner].mean(axis=1), plant_slack, noise)
+        few = slice(None, None, 1 + len(middles) // 2000)  # these may refute the assumptions
+        if cause := why_not_affine(truth, middles[few], input_box, noise):
+            raise ValueError(f"{cause}, so the extreme inputs do not bound the error")
+        bulge = np.abs(at_corners(middles[few]) - true[corner[few]].mean(axis=1)).max(axis=2)
+        if (excess := (bulge - plant_slack).max(axis=1)).max() > noise:
+            where = show(middles[few][excess.argmax()])
+            raise ValueError(f"the derivative bound is false: the plant exceeds it near {where}")
         slack = plant_slack[:, None] + _model_slack(model, weights, middles, half_widths)
         bounds = (errors[corner].max(axis=1) + slack).max(axis=(1, 2))
         cells, enough = cells + len(middles), (1 + tolerance) * attained + noise
@@ -157,24 +166,11 @@ def _model_slack(model: Surrogate, weights: Array, middles: Array, half_widths: 
     return (np.abs(np.einsum("...aa->...a", hessians)) @ half_widths**2 + growth) / 2
 
 
-def _check_plant(
-    plant: Model, middles: Array, input_box: Box, corner_means: Array, slack: Array, noise: float
-) -> None:
-    """Refuse assumptions that the plant's values at some midpoints refute."""
-    stride = max(1, len(middles) // 2000)
-    x, expected = middles[::stride], corner_means[::stride]
-    vertices = input_box.corners()
-    true = np.stack([plant(x, u[None]) for u in vertices], axis=-1)
-    mixture = np.random.default_rng(0).dirichlet(np.ones(len(vertices)), len(x))
-    defects = np.abs(plant(x, mixture @ vertices) - np.einsum("piv,pv->pi", true, mixture))
-    if defects.max() > noise:
-        raise ValueError(
-            f"the plant is not affine in u: at x = {show(x[defects.max(axis=1).argmax()])} it is "
-            f"{defects.max():.1e} away from that, so the extreme inputs do not bound the error"
-        )
-    excess = (np.abs(true - expected) - slack[:, None]).max(axis=(1, 2))
-    if excess.max() > noise:
-        raise ValueError(
-            f"the derivative bound is false: near x = {show(x[excess.argmax()])} the plant varies "
-            "more than first_derivative or second_derivative allows"
-        )
+def why_not_affine(predict: Any, x: Array, inputs: Box, noise: Any, origin: Any = 0) -> str:
+    """Compare the plant at mixtures of the extreme inputs with that mixture of its values there."""
+    corners = inputs.corners()
+    mixture = np.random.default_rng(0).dirichlet(np.ones(len(corners)), len(x))
+    blend = sum(w[:, None] * predict(x, u[None]) for w, u in zip(mixture.T, corners))
+    defects = np.abs(predict(x, mixture @ corners) - blend) - noise - 1e-14 * np.abs(blend)
+    where, size = show(origin + x[defects.max(axis=1).argmax()], 3), defects.max()
+    return f"the plant is not affine in u: at x = {where} it is {size:.1e} off" * bool(size > 0)

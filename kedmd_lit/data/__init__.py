@@ -5,7 +5,7 @@ The chapters *Kernel EDMD for control* and *Your own data* derive it. Start read
 """
 
 from ._clusters import ClusterData, sample_clusters
-from ._faults import cross_correlation, find_freezes, find_jumps, history
+from ._faults import cross_correlation, excerpt, find_freezes, find_jumps, history
 from ._grouping import Grouping, group_samples
 from ._logs import read_log
 from ._regression import pin_cluster, regress_clusters

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support.arrays import Array, Brief, Indices, freeze, show
+from .._support.arrays import Array, ArrayLike, Brief, Indices, freeze, show
 from .._support.checks import as_count, as_generator, as_number, as_vector, require_distinct
 from .._support.memory import require_memory
 from .._support.names import labels_of
@@ -15,7 +14,7 @@ from ..systems import PredictionModel, as_model
 from ._transitions import as_sampling_time
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ClusterData(Brief):
     """Samples ``x_next = F(x, u)``, each of which belongs to a centre.
 
@@ -39,32 +38,22 @@ class ClusterData(Brief):
     input_box: Box
     sampling_time: float | None = None
 
-    def __init__(
-        self,
-        centers: ArrayLike,
-        x: ArrayLike,
-        u: ArrayLike,
-        x_next: ArrayLike,
-        cluster: ArrayLike,
-        state_box: Box,
-        input_box: Box,
-        sampling_time: float | None = None,
-    ) -> None:
-        require_bounded(state_box, "state_box")
-        require_bounded(input_box, "input_box")
-        state_box = aligned(state_box, state_box.names or labels_of(x), "state_box")
-        input_box = aligned(input_box, input_box.names or labels_of(u), "input_box")
-        points, labels = as_centers(centers, state_box), as_vector(cluster, "cluster")
+    def __post_init__(self) -> None:
+        require_bounded(states := self.state_box, "state_box")
+        require_bounded(inputs := self.input_box, "input_box")
+        states = aligned(states, states.names or labels_of(self.x), "state_box")
+        inputs = aligned(inputs, inputs.names or labels_of(self.u), "input_box")
+        points, labels = as_centers(self.centers, states), as_vector(self.cluster, "cluster")
         if not np.isin(labels, np.arange(len(points))).all():
             raise ValueError(f"cluster must hold row numbers of centers, 0 to {len(points) - 1}")
-        given = ("x", x, state_box), ("u", u, input_box), ("x_next", x_next, state_box)
+        given = ("x", self.x, states), ("u", self.u, inputs), ("x_next", self.x_next, states)
         samples: dict[str, Any] = {name: as_points(rows, name, box) for name, rows, box in given}
         samples["cluster"] = labels.astype(np.intp)
         lengths = {name: len(array) for name, array in samples.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"every array needs one row a sample; found the lengths {lengths}")
-        freeze(self, centers=points, **samples, state_box=state_box, input_box=input_box)
-        freeze(self, sampling_time=as_sampling_time(sampling_time))
+        freeze(self, centers=points, **samples, state_box=states, input_box=inputs)
+        freeze(self, sampling_time=as_sampling_time(self.sampling_time))
 
     @property
     def radius(self) -> float:

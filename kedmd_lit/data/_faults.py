@@ -17,6 +17,11 @@ def history(log: Transitions, values: Array, lags: Iterable[int]) -> Array:
     return np.hstack([values[np.maximum(np.arange(len(log)) - lag, starts)] for lag in lags])
 
 
+def excerpt(log: Transitions) -> Transitions:
+    """Return at most about 20,000 rows, in long pieces from all over the log."""
+    return log[np.arange(len(log)) // 2000 % (1 + len(log) // 20_000) == 0]
+
+
 def cross_correlation(effect: Array, cause: Array) -> Array:
     """Return the size of the correlation between two signals, for each delay from 0 on."""
     a, b = (np.fft.rfft(s - s.mean(), 2 * len(s)) / (s.std() + 1e-300) for s in (effect, cause))

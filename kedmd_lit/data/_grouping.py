@@ -56,12 +56,10 @@ class Grouping:
             return f"{len(rows)} (rows {listing(rows)})" if len(rows) else "0"
 
         usable, used = (len(self._data.centers), len(self._data.x)) if self._data else (0, 0)
-        return (
-            f"{usable} of {len(self.centers)} centres are usable, with {used:,} of "
-            f"{len(self.transitions):,} samples\nstarved: {count(self.starved)}\n"
-            f"unexcited: {count(self.unexcited)}\n"
-            f"cluster radius {self.radius:.3g}, fill distance {self.fill_distance:.3g}"
-        )
+        head = f"{usable} of {len(self.centers)} centres are usable, with {used:,} of "
+        body = f"samples\nstarved: {count(self.starved)}\nunexcited: {count(self.unexcited)}"
+        sizes = f"cluster radius {self.radius:.3g}, fill distance {self.fill_distance:.3g}"
+        return f"{head}{len(self.transitions):,} {body}\n{sizes}"
 
 
 def group_samples(

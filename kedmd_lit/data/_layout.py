@@ -14,6 +14,7 @@ from ._table import Name, Table, is_missing
 _HEADER_LINES, _FOOTER_LINES = 200, 5
 # In order of preference. Aligned columns are cut at wide gaps first, so that names may hold spaces.
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
+_VALUE = re.compile(r"^[-+−.,]?\d|\d:\d\d|^(true|false|on|off)$", re.IGNORECASE)
 Row = tuple[int, list[str]]
 
 
@@ -138,9 +139,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not re.search(
-        r"^[-+−.,]?\d|\d:\d\d|^(true|false|on|off)$", cell, re.I
-    )
+    return not (is_missing(cell) or _VALUE.search(cell))
 
 
 def _is_number(cell: str) -> bool:

@@ -1,7 +1,6 @@
 """Turn a logged table into transitions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,28 +68,25 @@ def read_log(
         raise ValueError(f"decimal must be '.' or ','; found {decimal!r}")
     codes = list(missing) if np.iterable(missing) and not isinstance(missing, str) else [missing]
     sources = list(path) if isinstance(path, list | tuple | Iterator) else [path]
-    if not sources:
-        raise ValueError("path must list at least one file; found none")
-    parts = {}
-    for number, source in enumerate(sources, 1):
+    parts, rates, rate = [], {}, as_sampling_time(sampling_time)
+    for number, source in enumerate(sources or [path], 1):
         index = source.index.dtype.kind if hasattr(source, "itertuples") else "none"
         clock = INDEX if time is None and index in "mMif" else time
         names = [*states, *inputs, *(name for name in (clock, episode) if name is not None)]
         if len(set(names := _as_names(names, "time and episode"))) < len(names):
             raise ValueError(f"each column may be named once; found {names}")
-        table, rate = open_table(source, names, encoding, sheet), as_sampling_time(sampling_time)
+        table = open_table(source, names, encoding, sheet)
         if clock is not None and holds_timestamps(table.columns[clock]):
             table.columns[clock] = read_timestamps(table, clock, rate)
         read_numbers(table, [name for name in names if name != episode], decimal, codes)
         counted = clock == INDEX and index == "i"  # row numbers show gaps, but are no times
         part = _pair_rows(table, (states, inputs, clock, episode), None if counted else rate)
-        parts[f"log {number} ({table.label})"] = (
-            replace(part, sampling_time=rate) if counted else part
-        )
-    require_same_rate({label: part.sampling_time for label, part in parts.items()})
-    x, u, x_next = map(np.vstack, zip(*((p.x, p.u, p.x_next) for p in parts.values())))
-    rate = next((part.sampling_time for part in parts.values() if part.sampling_time), None)
-    opens = np.concatenate([np.r_[1, np.diff(part.stretches)] for part in parts.values()])
+        rates[f"log {number} ({table.label})"] = rate if counted else part.sampling_time
+        parts.append(part)
+    require_same_rate(rates)
+    x, u, x_next = map(np.vstack, zip(*((part.x, part.u, part.x_next) for part in parts)))
+    rate = next(filter(None, rates.values()), None)
+    opens = np.concatenate([np.r_[1, np.diff(part.stretches)] for part in parts])
     titles = part.state_names, part.input_names
     transitions = Transitions(x, u, x_next, *titles, rate, np.flatnonzero(opens)[1:])
     if require_excitation:
@@ -126,11 +122,8 @@ def _pair_rows(table: Table, roles: tuple[Any, ...], rate: float | None) -> Tran
     lines = np.array(table.lines)
     for name, rows, before, after in find_jumps(samples):
         place = table.place(lines[np.flatnonzero(linked)[rows] + (name in samples.state_names)])
-        warn(
-            f"{table.label}: column {name!r} jumps at {place}, first from {before:g} to {after:g}. "
-            f"If that is a code for a missing value, pass missing=[{after:g}]; if it is an angle, "
-            "unwrap it"
-        )
+        found = f"{table.label}: column {name!r} jumps at {place}, from {before:g} to {after:g}"
+        warn(f"{found}. Unwrap an angle; if it is a code for no value, pass missing=[{after:g}]")
     return samples
 
 

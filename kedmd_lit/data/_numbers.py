@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ _UNIT = re.compile(r"\d\s*([%°A-Za-zµΩ℃][^\d]*(/\D+[23]?)?)$")
 _SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 
 
-def read_numbers(
-    table: Table, names: list[Name], decimal: str | None, missing: Sequence[float | str]
-) -> None:
+def read_numbers(table: Table, names: list[Name], decimal: str | None, missing: list[Any]) -> None:
     """Replace the named columns of the table by arrays."""
     texts = {n: _bare(table.columns[n]) for n in names if isinstance(table.columns[n], list)}
     decimal = decimal or _decimal_mark(table, list(texts.values()))
@@ -37,9 +35,7 @@ def _bare(cells: list[str]) -> list[str]:
     """Drop a unit that most cells share. A number without it was cut short, and is missing."""
     units = Counter(found[1] for cell in cells[:100] if (found := _UNIT.search(cell)))
     for unit in (unit for unit, count in units.items() if 2 * count > len(cells[:100])):
-        return [
-            "" if _NUMBER.fullmatch(cell) else cell.removesuffix(unit).strip() for cell in cells
-        ]
+        return ["" if _NUMBER.fullmatch(c) else c.removesuffix(unit).strip() for c in cells]
     return cells
 
 

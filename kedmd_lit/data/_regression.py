@@ -1,9 +1,8 @@
 """The regression within each cluster: the first of the method's two steps."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Indices, Pair, require_type, show, with_one
+from .._support import Array, ArrayLike, Indices, Pair, require_type, show, with_one
 from ..geometry import as_point
 from ._clusters import ClusterData
 
@@ -106,19 +105,15 @@ def least_squares_by_cluster(
 def _require_excited(data: ClusterData, excited: np.ndarray) -> None:
     if not excited.all():
         i = int(excited.argmin())
-        raise ValueError(
-            f"the inputs of cluster {i} (centre {show(data.centers[i])}, "
-            f"{np.sum(data.cluster == i)} samples) do not excite the plant: [1; u] needs full row "
-            f"rank {data.input_box.dim + 1}, so every input must vary independently of the others. "
-            f"{np.sum(~excited)} of {len(excited)} clusters are affected"
-        )
+        where = f"cluster {i} (centre {show(data.centers[i])}, {sum(data.cluster == i)} samples)"
+        needed = f"[1; u] needs full row rank {data.input_box.dim + 1}: vary each input on its own"
+        affected = f"{np.sum(~excited)} of {len(excited)} clusters are affected"
+        raise ValueError(f"the inputs of {where} do not excite the plant; {needed}. {affected}")
 
 
 def _require_enriched(data: ClusterData, enriched: np.ndarray) -> None:
     blurred = data.cluster[(data.x != data.centers[data.cluster]).any(axis=1)]
     if (lacking := np.unique(blurred[~enriched[blurred]])).size:
-        raise ValueError(
-            f"local_linear needs at least {data.x.shape[1] + data.u.shape[1] + 1} samples a "
-            f"cluster, spread along every axis; cluster {lacking[0]} (centre "
-            f"{show(data.centers[lacking[0]])}) falls short"
-        )
+        needed = f"at least {data.x.shape[1] + data.u.shape[1] + 1} samples a cluster"
+        found = f"cluster {lacking[0]} (centre {show(data.centers[lacking[0]])}) falls short"
+        raise ValueError(f"local_linear needs {needed}, spread along every axis; {found}")

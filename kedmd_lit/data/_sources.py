@@ -22,8 +22,7 @@ def open_table(given: Any, names: list[Name], encoding: str | None, sheet: Name 
     if hasattr(given, "itertuples"):
         return _from_frame(given, names)
     if not isinstance(given, str | os.PathLike):
-        found = type(given).__name__
-        raise ValueError(f"path must be a path, a pandas frame or a list of them; found {found}")
+        raise ValueError(f"path must be a path, a frame or a list of some; found {given!r:.60}")
     if (size := (path := Path(given)).stat().st_size) > MAX_BYTES:
         found = f"{path} has {size / 1e6:.0f} MB and the limit is {MAX_BYTES / 1e6:.0f} MB"
         raise ValueError(f"{found}; split it, or load it with pandas and pass the frame")
@@ -63,13 +62,10 @@ def _from_workbook(path: Path, raw: bytes, names: list[Name], wanted: Name | Non
         raise ValueError(f"{found}; save it as .xlsx or CSV") from error
     tables, failures = [], []
     for sheet in (s for i, s in enumerate(sheets) if wanted in (None, i, i - len(sheets), s.title)):
-        csv.writer(lines := io.StringIO(newline=None), delimiter="\t").writerows(
-            map(_text, row) for row in sheet.values
-        )
+        lines, label = io.StringIO(newline=None), f"{path} [{sheet.title}]"
+        csv.writer(lines, delimiter="\t").writerows(map(_text, row) for row in sheet.values)
         try:
-            tables.append(
-                read_text(Table(f"{path} [{sheet.title}]", "row"), lines.getvalue(), names)
-            )
+            tables.append(read_text(Table(label, "row"), lines.getvalue(), names))
         except ValueError as failure:
             failures.append(str(failure))
     if len(tables) > 1:

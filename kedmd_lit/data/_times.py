@@ -37,9 +37,8 @@ def read_timestamps(table: Table, name: Name, wanted: float | None) -> Array:
     if all(np.array_equal(each, steps[0]) for each in steps):
         return readings[0]
     usual = np.array([_usual(each) for each in steps])
-    uneven = np.array(
-        [np.minimum(np.abs(s - u) / max(u, 1e-9), _JITTER).sum() for s, u in zip(steps, usual)]
-    )
+    errors = (np.abs(own - each) / max(each, 1e-9) for own, each in zip(steps, usual))
+    uneven = np.array([error.clip(max=_JITTER).sum() for error in errors])
     if np.ptp(usual[uneven < uneven.min() + 1e-6]):
         found = f"the dates in column {name!r} are ambiguous, as day or month could be first"
         raise table.error(table.lines[0], f"{found}; write them as YYYY-MM-DD")
@@ -81,7 +80,7 @@ def _read(table: Table, name: Name, order: dict[str, Any]) -> Array:
         date = text if clock is None else text.replace(clock[0], "00:00", 1)
         try:
             dated = dated or date != "00:00"
-            seconds[i] = midnight(date) + (_time_of_day(*clock.groups()) if clock else 0)
+            seconds[i] = midnight(date) + (_time_of_day(*clock.groups("")) if clock else 0)
         except (ValueError, OverflowError):
             raise table.error(line, f"{cell!r} in column {name!r} is not a time") from None
     known = ~np.isnan(seconds)
@@ -95,27 +94,21 @@ def _zone(_name: str | None, offset: int | None) -> int:
     return offset or 0
 
 
-def _time_of_day(
-    first: str, second: str, third: str | None, fraction: str | None, half: str | None
-) -> float:
+def _time_of_day(first: str, second: str, third: str, fraction: str, half: str) -> float:
     part = float("0." + fraction[1:]) if fraction else 0.0
-    if fraction and third is None:  # minutes and seconds, as a spreadsheet shows them
+    if fraction and not third:  # minutes and seconds, as a spreadsheet shows them
         return 60 * int(first) + int(second) + part
     hour = int(first) % 12 + 12 * (half.lower() == "p") if half else int(first)
     return 3600 * hour + 60 * int(second) + int(third or 0) + part
 
 
-def regular_steps(
-    table: Table, name: Name, linked: np.ndarray, wanted: float | None
-) -> tuple[np.ndarray, float | None]:
+def regular_steps(table: Table, name: Name, linked: Any, wanted: float | None) -> tuple[Any, Any]:
     """Return which of the `linked` steps last one sampling time, and that time; else warn."""
     rows = np.flatnonzero(linked)
     steps = _unrounded(table, np.diff(table.columns[name])[linked], wanted)
     if (usual := wanted or _usual(steps)) <= 0:
-        found = f"column {name!r} mostly does not increase; sort the rows oldest first"
-        raise table.error(
-            table.lines[rows[np.argmax(steps <= 0)] + 1], f"{found}, or log more digits"
-        )
+        line = table.lines[rows[np.argmax(steps <= 0)] + 1]
+        raise table.error(line, f"{name!r} mostly does not increase; sort the rows oldest first")
     # Jitter comes and goes, whereas another rate moves the median of neighbouring steps.
     padded = np.pad(steps, 4, mode="reflect")
     local = np.median(np.lib.stride_tricks.sliding_window_view(padded, 9), axis=1)
@@ -124,12 +117,9 @@ def regular_steps(
     other &= (np.abs(steps - local) < np.abs(steps - usual)) & (local > 0)
     gaps = ~other & (np.abs(steps - usual) >= _JITTER * usual)
     if other.any():
-        rate = f"{np.median(steps[other]):g}"
-        warn(
-            f"{table.label}: the sampling time is {usual:g}, but {rate} for {other.sum()} steps "
-            f"from {table.place([table.lines[rows[other][0]]])} on. A model holds for one only, so "
-            f"those are left out; sampling_time={rate} reads them"
-        )
+        rate, place = f"{np.median(steps[other]):g}", table.place([table.lines[rows[other][0]]])
+        found = f"the sampling time is {usual:g}, but {rate} for {other.sum()} steps from {place}"
+        warn(f"{table.label}: {found} on. They are left out; sampling_time={rate} reads them")
     table.warn_of_breaks(rows[gaps] + 1, "a gap in time")
     regular = linked.copy()
     regular[rows[other | gaps]] = False
@@ -146,14 +136,9 @@ def _unrounded(table: Table, steps: Array, wanted: float | None) -> Array:
     own = steps[near := (steps >= 0) & (steps < 2.1 * tick)]
     if len(own) < 20 or np.ptp(own) < 0.49 * tick or own.std() < 0.25 * np.ptp(own):
         return steps
-    uneven = np.ptp(
-        np.quantile(np.convolve(own, np.ones(10), "valid"), [0.05, 0.95])
-    ) > 1.01 * np.ptp(own)
-    if (
-        uneven
-        or len(np.unique((own / tick).round(3))) > 2
-        or abs(own.mean() / (wanted or own.mean()) - 1) > 0.05
-    ):
+    sums = np.quantile(np.convolve(own, np.ones(10), "valid"), [0.05, 0.95])
+    regular = np.ptp(sums) <= 1.01 * np.ptp(own) and len(np.unique((own / tick).round(3))) == 2
+    if not regular or (wanted and abs(own.mean() / wanted - 1) > 0.05):
         return steps
     if not wanted and own.all():
         found = f"the steps {own.min():g} and {own.max():g} are taken for {own.mean():.3g}, rounded"

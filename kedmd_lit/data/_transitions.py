@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support.arrays import Array, Indices, freeze
+from .._support.arrays import Array, ArrayLike, Indices, freeze
 from .._support.checks import as_array, as_number, as_rows
 from .._support.names import Names, as_names, by_name, labels_of
 from ..geometry import Box
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False)
 class Transitions:
     """Samples ``x_next = F(x, u)``, one a row, in the order in which they were recorded.
 
@@ -38,35 +37,23 @@ class Transitions:
     x: Array
     u: Array
     x_next: Array
-    state_names: tuple[str, ...]
-    input_names: tuple[str, ...]
+    state_names: Any = None  # a tuple of str, once it is checked
+    input_names: Any = None
     sampling_time: float | None = None
-    breaks: tuple[int, ...] = ()
+    breaks: Any = ()
 
-    def __init__(
-        self,
-        x: ArrayLike,
-        u: ArrayLike,
-        x_next: ArrayLike,
-        state_names: Sequence[str] | None = None,
-        input_names: Sequence[str] | None = None,
-        sampling_time: float | None = None,
-        breaks: ArrayLike = (),
-    ) -> None:
-        states = _names(state_names, x, "x")
-        inputs = _names(input_names, u, "u")
+    def __post_init__(self) -> None:
+        x, u, x_next, rows = self.x, self.u, self.x_next, np.ravel(self.breaks)
+        states, inputs = _names(self.state_names, x, "x"), _names(self.input_names, u, "u")
         given = {"x": (x, states), "u": (u, inputs), "x_next": (x_next, states)}
         arrays = {key: as_rows(by_name(*pair, key), key) for key, pair in given.items()}
         shapes = {name: array.shape for name, array in arrays.items()}
         if shapes["x"] != shapes["x_next"] or shapes["x"][0] != shapes["u"][0]:
-            raise ValueError(
-                f"x, u and x_next need one row a sample, and x_next the shape of x; found {shapes} "
-                "(is one transposed?)"
-            )
-        freeze(self, **arrays, sampling_time=as_sampling_time(sampling_time))
+            needed = "x, u and x_next need one row a sample, and x_next the shape of x"
+            raise ValueError(f"{needed}; found {shapes} (is one transposed?)")
+        freeze(self, **arrays, sampling_time=as_sampling_time(self.sampling_time))
         freeze(self, state_names=as_names(states, "state_names", shapes["x"][1]))
         freeze(self, input_names=as_names(inputs, "input_names", shapes["u"][1]))
-        rows = np.ravel(breaks)
         if rows.dtype == bool or (as_array(rows, "breaks") % 1).any():
             raise ValueError(f"breaks must be row numbers; found {rows}")
         freeze(self, breaks=tuple(map(int, rows)))
@@ -87,19 +74,15 @@ class Transitions:
         """
         states, inputs, parts = list(states), list(inputs), []
         if len(states) != len(inputs) or not states:
-            raise ValueError(
-                f"states and inputs must list the same trajectories, at least one; found "
-                f"{len(states)} and {len(inputs)}"
-            )
+            needed = "states and inputs must list the same trajectories, at least one"
+            raise ValueError(f"{needed}; found {len(states)} and {len(inputs)}")
         names = _names(state_names, states[0], "x"), _names(input_names, inputs[0], "u")
         for i, pair in enumerate(zip(states, inputs)):
             x = as_rows(by_name(pair[0], names[0], f"states[{i}]"), f"states[{i}]")
             u = as_rows(by_name(pair[1], names[1], f"inputs[{i}]"), f"inputs[{i}]")
             if len(x) - len(u) not in (0, 1) or len(x) < 2:
-                raise ValueError(
-                    f"trajectory {i} needs T + 1 >= 2 rows of states and T rows of inputs; found "
-                    f"shapes {x.shape} and {u.shape}. Put a single trajectory in a list"
-                )
+                needed = f"trajectory {i} needs T + 1 >= 2 rows of states and T rows of inputs"
+                raise ValueError(f"{needed}; found {x.shape} and {u.shape}. Put one in a list")
             parts.append((x[:-1], u[: len(x) - 1], x[1:]))
             if (x.shape[1], u.shape[1]) != (parts[0][0].shape[1], parts[0][1].shape[1]):
                 raise ValueError(f"trajectory {i} has other numbers of columns than trajectory 0")
@@ -152,11 +135,8 @@ def _names(given: Sequence[str] | None, value: Any, letter: str) -> Names:
 def require_varying_inputs(samples: Transitions) -> None:
     for name, column in zip(samples.input_names, samples.u.T):
         if not np.ptp(column):
-            raise ValueError(
-                f"the input {name} never varies (it is always {column[0]:g}), so its effect "
-                "cannot be told from the drift; leave it out, or log an experiment in which "
-                "it changes"
-            )
+            found = f"the input {name} never varies (it is always {column[0]:g})"
+            raise ValueError(f"{found}; leave it out, or log an experiment in which it changes")
 
 
 def spanned_boxes(samples: Transitions) -> tuple[Box, Box]:

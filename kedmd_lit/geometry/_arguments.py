@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Names, as_vector, by_name, positions, require_type
+from .._support import Array, ArrayLike, Names, as_vector, by_name, positions, require_type
 from ._sets import Box, Polytope, as_points, require_bounded
 
 
@@ -50,11 +49,9 @@ def as_point(value: ArrayLike, name: str, space: Box) -> Array:
     return as_vector(by_name(value, space.names, name), name, space.dim)
 
 
-def as_pairs(
-    x: ArrayLike, u: ArrayLike, state_box: Box, input_box: Box
-) -> tuple[Array, Array, bool]:
+def as_pairs(x: ArrayLike, u: ArrayLike, x_box: Box, u_box: Box) -> tuple[Array, Array, bool]:
     """Return states (P, n), inputs (P, m) and whether a single pair was given."""
-    states, inputs = as_points(x, "x", state_box), as_points(u, "u", input_box)
+    states, inputs = as_points(x, "x", x_box), as_points(u, "u", u_box)
     if (P := len(states)) != (Q := len(inputs)):
         if min(P, Q) > 1:
             raise ValueError(f"x and u must have equally many rows; found {P} and {Q}")

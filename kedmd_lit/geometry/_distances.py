@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support import Array, as_number, as_rows
+from .._support import Array, ArrayLike, as_number, as_rows
 from ._cells import branch_and_bound
 from ._sets import Ball, Box, as_points, require_bounded
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._support import Array, as_count, require_memory
+from .._support import Array, ArrayLike, as_count, require_memory
 from ._sets import Box, require_bounded
 
 
@@ -30,9 +30,7 @@ def chebyshev_grid(box: Box, points_per_axis: int | Sequence[int]) -> Array:
     [[-1.732], [0.0], [1.732]]
     """
     # Written as a sine, the middle node is exactly 0 and the rest are exactly symmetric.
-    return _product_grid(
-        box, points_per_axis, lambda p: np.sin(np.pi * np.arange(1 - p, p, 2) / (2 * p))
-    )
+    return _product_grid(box, points_per_axis, lambda i, p: np.sin(np.pi * i / (2 * p)))
 
 
 def uniform_grid(box: Box, points_per_axis: int | Sequence[int]) -> Array:
@@ -45,7 +43,7 @@ def uniform_grid(box: Box, points_per_axis: int | Sequence[int]) -> Array:
     >>> uniform_grid(Box([0, 0], [1, 2]), [2, 1]).tolist()
     [[0.0, 1.0], [1.0, 1.0]]
     """
-    return _product_grid(box, points_per_axis, lambda p: np.arange(1 - p, p, 2) / max(p - 1, 1))
+    return _product_grid(box, points_per_axis, lambda i, p: i / max(p - 1, 1))
 
 
 def halton_points(box: Box, count: int) -> Array:
@@ -82,18 +80,15 @@ def farthest_first(candidates: Array, count: int, first: int) -> list[int]:
     return chosen
 
 
-def _product_grid(
-    box: Box, points_per_axis: int | Sequence[int], nodes: Callable[[int], Array]
-) -> Array:
+def _product_grid(box: Box, per_axis: ArrayLike, nodes: Callable[[Array, int], Array]) -> Array:
     require_bounded(box, "box")
-    given = np.ravel(points_per_axis).tolist()
+    given = np.ravel(per_axis).tolist()
     if len(given) not in (1, box.dim):
-        raise ValueError(
-            f"points_per_axis must be one integer or {box.dim} of them; found {len(given)}"
-        )
+        needed = f"points_per_axis must be one integer or {box.dim} of them"
+        raise ValueError(f"{needed}; found {len(given)}")
     counts = [as_count(p, "points_per_axis") for p in given] * (box.dim // len(given))
     size = math.prod(counts)
     require_memory(3 * size * box.dim, f"a grid of {size:,} points", "use fewer points_per_axis")
-    axes = np.meshgrid(*map(nodes, counts), indexing="ij")
+    axes = np.meshgrid(*[nodes(np.arange(1.0 - p, p, 2), p) for p in counts], indexing="ij")
     unit = np.stack(axes, axis=-1).reshape(-1, box.dim)
     return np.clip(box.center + box.half_widths * unit, box.lower, box.upper)

@@ -1,14 +1,12 @@
 """Sets of states and inputs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support.arrays import Array, freeze, one_or_many, read_only, show
+from .._support.arrays import Array, ArrayLike, freeze, one_or_many, read_only, show
 from .._support.checks import as_count, as_generator, as_number, as_rows, as_vector, require_type
 from .._support.names import Names, as_names, by_name, labels_of
 
@@ -35,16 +33,13 @@ class Box:
     upper: Array
     names: Names | None = None
 
-    def __init__(
-        self, lower: ArrayLike, upper: ArrayLike, names: Sequence[str] | None = None
-    ) -> None:
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, names: Any = None) -> None:
         labels = labels_of(lower) if names is None else as_names(names, "names", np.size(lower))
         low = as_vector(by_name(lower, labels, "lower"), "lower", allow_inf=True)
         high = as_vector(by_name(upper, labels, "upper"), "upper", len(low), allow_inf=True)
         if not (low < high).all():
-            raise ValueError(
-                f"lower must lie below upper on every axis; found {show(low)} and {show(high)}"
-            )
+            needed = "lower must lie below upper on every axis"
+            raise ValueError(f"{needed}; found {show(low)} and {show(high)}")
         freeze(self, lower=low, upper=high, names=labels)
 
     def __repr__(self) -> str:
@@ -113,15 +108,12 @@ class Polytope:
     names: Names | None = field(default=None, init=False, repr=False)  # the columns of a frame A
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
-        bounds = as_vector(b, "b")
-        normals = as_rows(A, "A")
+        normals, bounds = as_rows(A, "A"), as_vector(b, "b")
         if np.ndim(A) == 1 and len(bounds) == 1:
             normals = normals.T
         if len(normals) != len(bounds):
-            raise ValueError(
-                f"A needs one row for each of the {len(bounds)} entries of b; found shape "
-                f"{normals.shape}"
-            )
+            needed = f"A needs one row for each of the {len(bounds)} entries of b"
+            raise ValueError(f"{needed}; found shape {normals.shape}")
         if not normals.any(axis=1).all():
             raise ValueError(f"row {normals.any(axis=1).argmin()} of A is zero; remove it")
         freeze(self, A=normals, b=bounds, names=labels_of(A))

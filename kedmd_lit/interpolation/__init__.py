@@ -4,15 +4,8 @@ The chapter *Interpolation in a reproducing kernel Hilbert space* derives it. St
 ``_interpolants.py``.
 """
 
-from ._cholesky import KernelCholesky
-from ._interpolants import (
-    Interpolant,
-    as_values,
-    interpolate,
-    kernel_sums,
-    nonzero_blocks,
-    power_function,
-)
+from ._cholesky import KernelCholesky, as_values
+from ._interpolants import Interpolant, interpolate, kernel_sums, nonzero_blocks, power_function
 from ._kernels import Wendland, require_smooth, third_derivative_bound
 
 __all__ = ["Wendland", "interpolate", "Interpolant", "power_function"]

@@ -1,10 +1,12 @@
 """Factor a kernel matrix in place: as a band where the support is small, else in full."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from .._support import Array, Indices, as_number, require_distinct, require_memory, require_type
+from .._support import Array, as_array, as_number, require_distinct, require_memory, require_type
 from ._kernels import Wendland
 
 _COLUMNS = 16  # filled at a time, so that the temporaries stay in the cache
@@ -44,8 +46,8 @@ class KernelCholesky:
         except linalg.LinAlgError:
             raise self._ill_conditioned() from None
 
-    def solve(self, values: Array, *, strict: bool = True) -> Array:
-        """Solve for values of shape (d, ...). Unless `strict`, a noisy result is no error."""
+    def solve(self, values: Array) -> Array:
+        """Solve for values of shape (d, ...)."""
         columns = values.reshape(len(values), -1)
         routine = linalg.cho_solve_banded if self.banded else linalg.cho_solve
         solution = np.empty(columns.shape)
@@ -53,21 +55,15 @@ class KernelCholesky:
         solution[self._order] = routine((self._factor, True), ordered, check_finite=False)
         # The factorisation can succeed and still give coefficients that cancel to noise.
         noise = np.finfo(float).eps * self.kernel.peak * np.abs(solution).sum(axis=0)
-        if strict and not (noise <= 1e-4 * np.abs(columns).max(axis=0)).all():
+        if not (noise <= 1e-4 * np.abs(columns).max(axis=0)).all():
             raise self._ill_conditioned()
         return solution.reshape(values.shape)
 
-    def inverse_columns(self, which: Indices) -> Array:
-        picks = np.arange(len(self._order))[:, None] == which
-        return self.solve(picks.astype(float), strict=False)
-
     def _ill_conditioned(self) -> ValueError:
-        suggestion = max(1e-8 * self.kernel.peak, 100 * self._regularization)
-        return ValueError(
-            f"the kernel matrix of these {len(self._order)} centres is too ill-conditioned to "
-            f"factor accurately; pass a regularization such as {suggestion:.0e}, choose a smaller "
-            f"support than {self.kernel.support}, or spread the centres out"
-        )
+        ridge = max(1e-8 * self.kernel.peak, 100 * self._regularization)
+        cause = f"the kernel matrix of these {len(self._order)} centres is too ill-conditioned"
+        advice = f"a regularization such as {ridge:.0e}, or a support below {self.kernel.support}"
+        return ValueError(f"{cause} to factor accurately; spread them out, or pass {advice}")
 
 
 def _narrowest_order(scaled: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -77,3 +73,11 @@ def _narrowest_order(scaled: Array) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(axis, kind="stable")
         candidates.append((order, np.searchsorted(axis[order], axis[order] + 1.0, side="right")))
     return min(candidates, key=lambda pair: (pair[1] - np.arange(len(scaled))).max())
+
+
+def as_values(values: Any, count: int) -> Array:
+    array = np.atleast_1d(as_array(values, "values"))
+    if len(array) != count:
+        found = f"found shape {array.shape} (is it transposed?)"
+        raise ValueError(f"values needs one row for each of the {count} centres; {found}")
+    return array

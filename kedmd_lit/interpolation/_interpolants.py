@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._support import Array, Brief, as_array, as_rows, read_only, require_memory
-from ._cholesky import KernelCholesky
+from .._support import Array, ArrayLike, Brief, as_rows, read_only, require_memory
+from ._cholesky import KernelCholesky, as_values
 from ._kernels import Wendland, gradient_factor, require_smooth
 
 _BLOCK_ROWS, _BLOCK_COLUMNS = 128, 192  # a block and its temporaries stay in the cache
@@ -103,24 +102,14 @@ def power_function(kernel: Wendland, centers: ArrayLike, x: ArrayLike) -> Array:
     return np.sqrt(np.maximum(np.concatenate(squares), 0.0))
 
 
-def as_values(values: ArrayLike, count: int) -> Array:
-    array = np.atleast_1d(as_array(values, "values"))
-    if len(array) != count:
-        found = f"found shape {array.shape} (is it transposed?)"
-        raise ValueError(f"values needs one row for each of the {count} centres; {found}")
-    return array
-
-
-def kernel_sums(
-    kernel: Wendland, centers: Array, coefficients: Array, x: Array, order: int = 0
-) -> list[Array]:
-    """Return ``sum_i coefficients[i] * kernel(x, centers[i])`` and derivatives up to `order`.
+def kernel_sums(kernel: Wendland, centers: Array, c: Array, x: Array, order: int) -> list[Array]:
+    """Return ``sum_i c[i] * kernel(x, centers[i])`` and derivatives up to `order`.
 
     With z = (x - centre) / support and r = |z|, one kernel has the gradient ``phi'(r) z / r`` and
     the Hessian ``phi'(r) I / r + (phi'(r) / r)' z z' / r`` in z. For points (P, n), the results
     have the shapes (P, ...), (P, ..., n) and (P, ..., n, n). No argument is checked.
     """
-    (count, n), columns = x.shape, coefficients.reshape(len(centers), -1)
+    (count, n), columns = x.shape, c.reshape(len(centers), -1)
     scales, (phi, _, second) = kernel.supports(n), kernel.profiles
     points, nodes = x / scales, centers / scales
     sums = [np.zeros((*[n] * k, count, columns.shape[1])) for k in range(order + 1)]
@@ -135,7 +124,7 @@ def kernel_sums(
             hessians = second(r) / np.maximum(r, 1e-100) * along[:, None] * along
             hessians[range(n), range(n)] += isotropic / scales[:, None, None] ** 2
             sums[2][:, :, rows] += hessians @ weights
-    shape = count, *coefficients.shape[1:]
+    shape = count, *c.shape[1:]
     return [s.transpose(k, k + 1, *range(k)).reshape(*shape, *[n] * k) for k, s in enumerate(sums)]
 
 

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from .._support import Array, as_array, as_count, as_rows, freeze, require_memory
+from .._support import Array, ArrayLike, as_array, as_count, as_rows, freeze, require_memory
 
 
 @dataclass(frozen=True)
@@ -104,9 +103,8 @@ class Wendland:
         freeze(self, smoothness=as_count(self.smoothness, "smoothness", 0))
         given = as_array(self.support, "support")
         if given.shape not in ((), (self.dim,)) or not (given > 0).all():
-            raise ValueError(
-                f"support must be a positive number, or {self.dim} of them; found {self.support!r}"
-            )
+            needed = f"support must be a positive number, or {self.dim} of them"
+            raise ValueError(f"{needed}; found {self.support!r}")
         freeze(self, support=tuple(given.tolist()) if given.ndim else float(given))
         if self.smoothness > 3:
             raise ValueError(f"smoothness must be 0, 1, 2 or 3; found {self.smoothness}")
@@ -161,10 +159,8 @@ class Wendland:
     def supports(self, n: int) -> Array:
         """Return the support along each of n axes."""
         if n > self.dim:
-            raise ValueError(
-                f"the kernel is meant for up to dim={self.dim} coordinates, but the points have "
-                f"{n}; use Wendland(dim={n}), or transpose the array to one sample a row"
-            )
+            cause = f"the kernel is meant for up to dim={self.dim} coordinates, and found {n}"
+            raise ValueError(f"{cause}; use Wendland(dim={n}), or transpose to one sample a row")
         if isinstance(self.support, tuple) and n != self.dim:
             raise ValueError(f"the kernel has {self.dim} supports, but the points have {n} axes")
         return np.full(n, self.support)
@@ -197,10 +193,8 @@ def gradient_factor(kernel: Wendland, r: Array) -> Array:
 
 def require_smooth(kernel: Wendland, purpose: str) -> None:
     if kernel.smoothness == 0:
-        raise ValueError(
-            f"{purpose} needs a kernel with smoothness 1 or more; smoothness 0 has a kink at "
-            "every centre"
-        )
+        cause = f"{purpose} needs a kernel with smoothness 1 or more"
+        raise ValueError(f"{cause}; smoothness 0 has a kink at every centre")
 
 
 def third_derivative_bound(kernel: Wendland, beyond: Any) -> Any:

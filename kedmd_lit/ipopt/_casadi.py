@@ -5,15 +5,14 @@ prediction model, which is evaluated numerically for all its calls at once: far 
 a scalar expression for each of thousands of kernels.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import ArrayLike
 
-from .._support import Array
+from .._support import Array, ArrayLike
 from ..errors import InfeasibleError, SolverError
 from ._translation import Translator, bounds_of, parts_of
 
@@ -61,12 +60,7 @@ class Program:
     """
 
     def __init__(
-        self,
-        model: Any,
-        options: dict[str, Any],
-        parameters: Sequence[Any] = (),
-        factors: Any = None,
-        expand: Expansion | None = None,
+        self, model: Any, options: Any, factors: Any, parameters: Any = (), expand: Any = None
     ) -> None:
         goal, self.constraints, self.variables = parts_of(model)
         factors = pyo.ComponentMap(factors.items() if factors else ())
@@ -87,11 +81,8 @@ class Program:
         f = translate(goal.expr) * self.sense * weight / scale**2
         # Pyomo takes a side without variables for a bound, though its parameters may change.
         shifts = [translate(c.upper) - c.ub if c.equality else 0 for c in self.constraints]
-        rows = [
-            (translate(c.body) - shift) * factor / scale
-            for c, shift, factor in zip(self.constraints, shifts, row_factors)
-        ]
-        g = ca.vertcat(ca.SX(0, 1), *rows)
+        rows = [translate(c.body) - shift for c, shift in zip(self.constraints, shifts)]
+        g = ca.vertcat(ca.SX(0, 1), *(row * w / scale for row, w in zip(rows, row_factors)))
 
         settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False}
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
@@ -104,9 +95,7 @@ class Program:
             settings |= derivatives
         self._solver = ca.nlpsol("ipopt", "ipopt", nlp, settings)
 
-    def _attach(
-        self, expand: Expansion, calls: list[Any], z: Any, p: Any, f: Any, g: Any
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _attach(self, expand: Expansion, calls: list[Any], z: Any, p: Any, f: Any, g: Any) -> Any:
         """Differentiate through each call's Taylor polynomial, which is exact at its own centre."""
         width, outputs = calls[0][0].numel(), len(calls[0][1])
         self._oracle = _Oracle(expand, len(calls), width, outputs)
@@ -157,14 +146,12 @@ class Program:
             raise InfeasibleError("the problem is infeasible: Ipopt could not meet the constraints")
         if status != "Solve_Succeeded":
             raise SolverError(f"Ipopt stopped without a solution: {status}")
-        self._multipliers = result["lam_g"], result["lam_x"]
+        self._multipliers = [result[name].full().ravel() for name in ("lam_g", "lam_x")]
         return result["x"].full().ravel() * scale / self._factors
 
     def multipliers(self) -> list[Array]:
         """Return the optimal value's derivatives by the bounds of the rows and the variables."""
-        return [
-            -self.sense * m.full().ravel() * f for m, f in zip(self._multipliers, self._unscale)
-        ]
+        return [-self.sense * m * unscale for m, unscale in zip(self._multipliers, self._unscale)]
 
     def close(self) -> None:
         """Release Ipopt, which holds its output file open."""

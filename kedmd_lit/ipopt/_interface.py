@@ -54,9 +54,7 @@ def solve(model: Any, **options: Any) -> str:
         path = Path(folder, "ipopt.log")
         logging = {"print_level": 0, "sb": "yes", "file_print_level": 5, "output_file": str(path)}
         try:
-            program = Program(
-                model, {"honor_original_bounds": "yes"} | options | logging, (), factors
-            )
+            program = Program(model, {"honor_original_bounds": "yes"} | options | logging, factors)
         except SolverError:
             raise
         except RuntimeError as error:
@@ -108,10 +106,8 @@ def find_executable(path: str | os.PathLike[str] | None = None) -> str:
         importlib.import_module("idaes")  # puts its solver folder on the PATH
         found = shutil.which("ipopt")
     if found is None:
-        raise SolverError(
-            f"no Ipopt executable {'on the PATH' if path is None else f'at {path}'}. Get one with "
-            "`pip install idaes-pse` and `idaes get-extensions`, or with `conda install -c "
-            "conda-forge ipopt`, or give its path as `executable`. The default solver, 'ipopt', "
-            "needs no executable"
-        )
+        where = "on the PATH" if path is None else f"at {path}"
+        idaes = "`pip install idaes-pse` and `idaes get-extensions`"
+        advice = f"Get one with {idaes}, or `conda install -c conda-forge ipopt`"
+        raise SolverError(f"no Ipopt executable {where}. {advice}. solver='ipopt' needs none")
     return os.path.abspath(found)

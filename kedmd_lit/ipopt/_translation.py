@@ -84,15 +84,11 @@ def parts_of(model: Any) -> tuple[Any, list[Any], list[Any]]:
     # Ipopt would count a constraint without variables as a restriction.
     for constant in [c for c in constraints if c.body.is_fixed()]:
         if min(constant.lslack(), constant.uslack()) < -1e-8:
-            raise InfeasibleError(
-                f"the problem is infeasible: the fixed values violate {constant.name}"
-            )
+            cause = "the problem is infeasible"
+            raise InfeasibleError(f"{cause}: the fixed values violate {constant.name}")
     constraints = [c for c in constraints if not c.body.is_fixed()]
-    used = ComponentSet(
-        variable
-        for part in (*objectives, *constraints)
-        for variable in nodes.identify_variables(part.expr, include_fixed=False)
-    )
+    found = (nodes.identify_variables(part.expr, False) for part in (*objectives, *constraints))
+    used = ComponentSet(variable for variables in found for variable in variables)
     own = ComponentSet(v for v in model.component_data_objects(pyo.Var) if v in used)
     variables = [*own, *(v for v in used if v not in own)]
     if not variables:

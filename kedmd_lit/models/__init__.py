@@ -5,17 +5,16 @@ The chapters *The Koopman operator and kernel EDMD* and *Kernel EDMD for control
 """
 
 from .._support import Pair  # released as kedmd_lit.equilibria.Pair
-from ._basis import KernelBasis, search_supports
 from ._cluster_fit import fit_surrogate
 from ._equilibria import find_equilibrium
-from ._kernel_map import KernelMap
-from ._kernel_selection import Selection, select_kernel
+from ._kernel_map import KernelBasis, KernelMap
+from ._kernel_selection import Selection, search_supports, select_kernel
 from ._koopman import ControlKoopman, Koopman, fit_control_koopman, fit_koopman
 from ._loading import load_surrogate
-from ._log_checks import feedback_cause, screened, warn_if_late
+from ._log_checks import require_exciting_inputs, screened
 from ._narx import NARX
 from ._output_model import OutputModel, OutputValidation
-from ._residuals import misfit_in_u, warn_if_poor
+from ._residuals import judge_residuals
 from ._surrogate import Surrogate
 from ._transition_fit import fit_transitions
 from ._validation import PredictionErrors, Validation, prediction_errors

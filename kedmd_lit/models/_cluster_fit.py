@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support import Array, as_number, fit_trend, read_only, require_type, with_one
+from .._support import Array, ArrayLike, as_number, fit_trend, read_only, require_type, with_one
 from ..data import ClusterData, pin_cluster, regress_clusters
 from ..geometry import Box
 from ..interpolation import Interpolant, KernelCholesky, Wendland
@@ -128,8 +127,6 @@ def _spanned_box(centers: Array, box: Box) -> Box:
     lower = np.where(low - box.lower <= spacing, box.lower, low)
     upper = np.where(box.upper - high <= spacing, box.upper, high)
     if not (lower < upper).all():
-        raise ValueError(
-            f"centers must spread along every axis; all have the same entry in column "
-            f"{(lower < upper).argmin()}"
-        )
+        cause = "centers must spread along every axis"
+        raise ValueError(f"{cause}; all have the same entry in column {(lower < upper).argmin()}")
     return Box(lower, upper, box.names)

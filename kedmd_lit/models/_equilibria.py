@@ -4,9 +4,8 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Pair, read_only, show
+from .._support import Array, ArrayLike, Pair, read_only, show
 from ..geometry import Box
 from ..systems import PredictionModel, as_equilibrium, as_model, typing_error
 from ._surrogate import Surrogate
@@ -34,18 +33,15 @@ def find_equilibrium(model: PredictionModel, u: ArrayLike, guess: ArrayLike | No
     settings |= {"bounds": box.bounds, "x_scale": box.half_widths}
     x = least_squares(lambda x: (f(x, held) - x) / box.half_widths, start, **settings).x
     if (np.abs(f(x, held) - x) > 1e-2 * typing_error(box)).any():
-        raise ValueError(
-            f"found no equilibrium in {box} for u = {show(held)}; try another input or guess"
-        )
+        cause = f"found no equilibrium in {box} for u = {show(held)}"
+        raise ValueError(f"{cause}; try another input or guess")
     return x, held
 
 
 def require_plausible(pair: Pair, drift: Array, uncertainty: Array, box: Box) -> None:
     if (np.abs(drift) > 3 * uncertainty + typing_error(box)).any():
-        raise ValueError(
-            f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium: by the data the "
-            f"state moves by {show(drift, 2)} in one step, give or take {show(uncertainty, 1)}"
-        )
+        found = f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium: by the data the"
+        raise ValueError(f"{found} state moves by {show(drift, 2)} ± {show(uncertainty, 1)} a step")
 
 
 def impose(model: Surrogate, pair: Pair) -> Surrogate:

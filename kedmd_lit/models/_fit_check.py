@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from .._support import Array, Pair, affine_at, fit_trend, rms, unexplained, warn, with_one
 from ..data import ClusterData
 from ..errors import FitWarning
-from ..geometry import Box
+from ..geometry import Box, joined
 from ..interpolation import Wendland
 from ._residuals import POOR, QUANTILE, misfit_in_u
 from ._surrogate import Surrogate
@@ -47,8 +47,8 @@ def reference(data: ClusterData, H: Array, x: Array, smoothness: int = 3) -> Arr
 
 def validate(model: Surrogate, data: ClusterData, H: Array, automatic: bool) -> Validation:
     """Estimate the errors, and warn if they are poor or the data are not affine in u."""
-    box, names = model.state_box, model.state_box.names
-    names = names or tuple(f"x{i + 1}" for i in range(box.dim))
+    box, names = model.state_box, joined(x=model.state_box).names or ()
+
     x, u = box.sample(256, seed=0), model.input_box.sample(256, seed=1)
     true = affine_at(terms := reference(data, H, x), u)
     errors, near = np.abs(model(x, u) - true), _nearest(data, x, 1)
@@ -58,6 +58,8 @@ def validate(model: Surrogate, data: ClusterData, H: Array, automatic: bool) -> 
         cause = _likely_cause(model, x, automatic)
         warn(f"the model is poor: its estimated error in {found}. {cause}", FitWarning)
     residuals = data.x_next[near] - affine_at(H[data.cluster[near]], data.u[near])
+    # A cluster's own regression has taken up m + 1 parts in as many as it has samples.
+    residuals /= (1 - H.shape[2] / np.bincount(data.cluster)[data.cluster[near], None]).clip(0.1)
     effect = rms(np.einsum("pij,pj->pi", terms[..., 1:], u - u.mean(axis=0)), axis=0)
     samples = data.centers[data.cluster[near]], data.u[near]
     misfit = misfit_in_u(residuals, *samples, effect + 1e-8 * box.half_widths, names)
@@ -88,16 +90,8 @@ def _likely_cause(model: Surrogate, x: Array, automatic: bool) -> str:
     if automatic:
         return "The centres are too few for so curved a plant; use more centres, or a smaller box"
     remedy = "call fit_surrogate without a kernel, which suits its settings to the data"
-    if (gap := model.kernel_map.gaps(x).max()) > _WIDE_GAP:
-        return (
-            f"The kernel's support is too narrow for the spacing of the centres: states lie up to "
-            f"{gap:.2g} supports from the nearest one. Widen it on each axis, or {remedy}"
-        )
-    widths = model.kernel.supports(x.shape[1]) / model.state_box.half_widths
-    causes = ["too few centres or noisy samples"]
-    causes += ["too much regularization"] * (model.regularization > 1e-4 * model.kernel.peak)
-    causes += ["states far larger than a step (try increment=True)"] * (not model.increment)
-    causes += ["one support for states of different scales"] * int(
-        widths.max() > 100 * widths.min()
-    )
-    return f"Suspect {', or '.join(causes[::-1])}; or {remedy}"
+    if model.kernel_map.gaps(x).max() > _WIDE_GAP:
+        cause = "The kernel's support is too narrow for the spacing of the centres"
+        return f"{cause}; widen it on each axis, or {remedy}"
+    causes = "too much regularization, noise, states far larger than a step (try increment=True)"
+    return f"Suspect too few centres, {causes}, or one support for all axes; or {remedy}"

@@ -1,12 +1,13 @@
-"""The arithmetic of a kernel model, without its boxes, checks and history."""
+"""A fitted sum of kernels, and the features that a fit combines."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support import Array, affine_at, with_one
+from .._support import Array, Pair, affine_at, whitening, with_one
 from ..interpolation import Wendland, kernel_sums
 
 
@@ -64,3 +65,28 @@ class KernelMap:
             terms[:, :, 0] = terms @ np.r_[1.0, u]
         baseline[0, :, 0] -= value
         return replace(self, centers=self.centers - x, coefficients=coefficients, baseline=baseline)
+
+
+class KernelBasis:
+    """The kernels times (1, u), made orthonormal in the kernel's space.
+
+    The penalty on the norm is then a plain ridge, and wide kernels do not spoil the normal
+    equations. Inputs are standardised by the mean and spread `u`, and only the `acting` ones count.
+    """
+
+    def __init__(self, kernel: Wendland, centers: Array, u: Pair, acting: Any = True) -> None:
+        self.kernel, self.centers = kernel, centers
+        self._whiten = whitening(kernel(centers), 1e-11)
+        mean, spread = u
+        weights = np.diag(np.r_[1, 1 / spread])
+        weights[0, 1:] = -mean / spread
+        self._weights = weights[:, np.r_[True, np.broadcast_to(acting, len(mean))]]
+
+    def features(self, x: Array, u: Array) -> Array:
+        kernels = self.kernel(x, self.centers) @ self._whiten
+        return np.hstack([kernels * weight[:, None] for weight in (with_one(u) @ self._weights).T])
+
+    def coefficients(self, solution: Array) -> Array:
+        """Turn the features' weights (p, size) into the kernels' coefficients (d, p, m + 1)."""
+        blocks = solution.reshape(len(solution), self._weights.shape[1], -1) @ self._whiten.T
+        return blocks.transpose(2, 0, 1) @ self._weights.T

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from .._support import Array, rms, with_one
 from ..data import ClusterData, regress_clusters
 from ..interpolation import Wendland
-from ._basis import search_supports
 
+Widths = tuple[float, ...]
 _WORST_CONDITION = 1e11  # beyond this, rounding in the coefficients starts to disturb the solvers
 _NOISE = 1e-9  # the most rounding noise, in half-widths, that a choice may bring
 WIDEST = 4.0  # in box widths; with the trend taken out, a wider support gains little
@@ -102,13 +103,19 @@ def _slabs(column: Array, count: int) -> list[np.ndarray]:
     return slabs[1:-1] or slabs  # the outer two would test extrapolation
 
 
-def search_widths(
-    error: Callable[[tuple[float, ...]], float], n: int, widest: float = 20.0
-) -> tuple[float, ...]:
+def search_widths(error: Callable[[Widths], float], n: int, widest: float = 20.0) -> Widths:
     """Minimise over supports in box widths: first all axes together, then one at a time."""
     start = min(((width,) * n for width in (0.25, 0.5, 1.0, 2.0, 4.0)), key=error)
     factors = [factor**axis for axis in np.eye(n) for factor in (2.0, 0.5)]
-    best = search_supports(
-        lambda w: error(tuple(w)), np.array(start), factors, (0.1, widest), 1 / 0.98
-    )
-    return tuple(best)
+    return search_supports(error, start, factors, (0.1, widest), 1 / 0.98)
+
+
+def search_supports(error: Any, start: Widths, factors: Any, bounds: Widths, gain: float) -> Widths:
+    """Apply each of the `factors` while the error falls by more than the factor `gain`."""
+    best, least = start, error(start)
+    for factor in factors:
+        while bounds[0] <= min(trial := tuple(best * factor)) and max(trial) <= bounds[1]:
+            if not gain * (found := error(trial)) < least:
+                break
+            best, least = trial, found
+    return best

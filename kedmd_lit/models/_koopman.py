@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Brief, as_count, as_rows, read_only, require_memory
+from .._support import Array, ArrayLike, Brief, as_count, as_rows, read_only, require_memory
 from ..data import ClusterData, regress_clusters
 from ..geometry import Box, as_pairs
 from ..interpolation import Interpolant, KernelCholesky, Wendland, as_values
@@ -62,9 +61,8 @@ class Koopman(Brief):
         n = self.centers.shape[1]
         states, successors = as_rows(x, "x", n), as_rows(x_next, "x_next", n)
         if len(states) != len(successors):
-            raise ValueError(
-                f"x and x_next must have equally many rows; found {len(states)}, {len(successors)}"
-            )
+            needed = "x and x_next must have equally many rows"
+            raise ValueError(f"{needed}; found {len(states)}, {len(successors)}")
         kernel, centers, solve = self.kernel, self.centers, self._cholesky.solve
         gram, moved, squares = kernel(centers), kernel(centers, self.images), []
         for start in range(0, len(states), 500):

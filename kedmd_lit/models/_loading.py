@@ -43,10 +43,8 @@ def load_surrogate(path: str | os.PathLike[str]) -> Any:
                 return {SURROGATE: _surrogate, OUTPUT_MODEL: _output_model}[kind](arrays)
         except Exception as error:  # zipfile, zlib and NumPy each fail in their own ways
             raise ValueError(f"{path} is damaged, or is not a saved surrogate") from error
-    raise ValueError(
-        f"{path} has format version {version}, and this release reads up to {VERSIONS[kind]}; it "
-        "was written by a newer kedmd-lit, so upgrade"
-    )
+    cause = f"{path} has format version {version}, and this release reads up to {VERSIONS[kind]}"
+    raise ValueError(f"{cause}; it was written by a newer kedmd-lit, so upgrade")
 
 
 def _surrogate(arrays: Arrays) -> Surrogate:

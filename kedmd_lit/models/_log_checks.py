@@ -12,6 +12,7 @@ from ._surrogate import Surrogate
 
 # The part of an input's spread that nothing else in the log explains: enough, and at least some.
 _WELL_EXCITED, _EXCITED = 0.3, 0.15
+_OWN_MOVES = 0.05  # the same for an input's moves, where the state is hidden
 
 
 def screened(log: Transitions) -> Transitions:
@@ -22,16 +23,13 @@ def screened(log: Transitions) -> Transitions:
         found = f"{name} has {run.stop - run.start + 1} identical readings from row {run.start}"
         warn(f"{found} on, when it should move: a frozen sensor. They are left out", FitWarning)
     for name, rows, before, after in find_jumps(log := log[kept]):
-        warn(
-            f"{name} jumps in row {listing(np.flatnonzero(kept)[rows])} of the transitions, first "
-            f"from {before:g} to {after:g}, which spoils the fit everywhere. Unwrap an angle; drop "
-            "faulty rows, as in transitions[mask]",
-            FitWarning,
-        )
+        found = f"{name} jumps in row {listing(np.flatnonzero(kept)[rows])} of the transitions"
+        advice = "Unwrap an angle; drop faulty rows, as in transitions[mask]"
+        warn(f"{found}, first from {before:g} to {after:g}. {advice}", FitWarning)
     return log
 
 
-def warn_if_late(log: Transitions) -> None:
+def _warn_if_late(log: Transitions) -> None:
     """Test whether an input explains the reading in its own row.
 
     It does under feedback too, but then earlier readings also explain the input (Granger's test).
@@ -45,20 +43,14 @@ def warn_if_late(log: Transitions) -> None:
     for name, column in zip(log.input_names, now.u.T[..., None]):
         moved = explained(now.x, past, column) > least + 1e-9 * now.x.std(axis=0)
         if moved.any() and not explained(column, u, x).any():
-            warn(
-                f"{log.state_names[moved.argmax()]} moves in the same row as {name}, so that input "
-                "seems to be logged a row late. A row must hold the input that acts after its "
-                "reading; shift the column up by one row",
-                FitWarning,
-            )
+            found = f"{log.state_names[moved.argmax()]} moves in the same row as {name}, which"
+            advice = "a row's input must act after its reading, so shift that column up a row"
+            warn(f"{found} seems to be logged a row late; {advice}", FitWarning)
 
 
-def feedback_cause(name: str, share: float) -> str:
-    return (
-        f"the input {name} follows from the other inputs and the measurements but for {share:.1%} "
-        "of its variation, as under a fixed feedback (or if it is logged a row late; then shift it "
-        "up a row)"
-    )
+def _feedback_cause(name: str, share: float) -> str:
+    cause = "as under a fixed feedback (or if it is logged a row late; then shift it up a row)"
+    return f"the input {name} follows from the other signals but for {share:.1%}, {cause}"
 
 
 def require_determined_inputs(samples: Transitions, model: Surrogate) -> None:
@@ -90,8 +82,28 @@ def require_determined_inputs(samples: Transitions, model: Surrogate) -> None:
             gains = model.affine_terms(samples.x)[:, :, 1 + j] * spread[n + j]
             doubt = 4 * noise + 2 * faked + np.abs(np.average(gains, 0, free**2) - effect)
             clarity = (np.abs(effect) / (doubt + 1e-9 * spread[:n])).max()
-        cause = f"{feedback_cause(name, share)}. So its own effect"
+        cause = f"{_feedback_cause(name, share)}. So its own effect"
         if clarity < 1 and share < max(_EXCITED, 2 * np.linalg.norm(rounding)):
             raise ValueError(f"{cause} cannot be determined; add an independent signal to it")
         if clarity < 2:
             warn(f"{cause} is uncertain; add an independent signal to it", FitWarning)
+    _warn_if_late(samples)
+
+
+def require_exciting_inputs(log: Transitions) -> None:
+    """Refuse an input that hardly moves, or whose moves the rest of the log explains."""
+    now = np.flatnonzero(log.stretches[2:] == log.stretches[:-2]) + 2
+    all_moves = log.u - history(log, log.u, [1])
+    moves, earlier = all_moves[now], all_moves[now - 1]
+    readings = np.hstack([log.x[now], log.x[now - 1], log.x[now - 2]])
+    for j, name in enumerate(log.input_names):
+        # One move lies in one fold, so nothing could check a model that was fitted without it.
+        if np.count_nonzero(all_moves[:, j]) < 2:
+            cause = "it changes fewer than twice within its experiments; log several steps of it"
+            raise ValueError(f"the input {name} is not persistently exciting: {cause}")
+        others = np.hstack([earlier[:, [j]], np.delete(moves, j, axis=1), readings])
+        own, whole = (float(rms(unexplained(moves[:, j], by))) for by in (others, earlier[:, [j]]))
+        if own < _OWN_MOVES * whole:
+            cause = f"{_feedback_cause(name, own / whole)}. So its own effect cannot be determined"
+            raise ValueError(f"{cause}; add independent steps to it")
+    _warn_if_late(log)

@@ -5,11 +5,10 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, show, warn
+from .._support import Array, ArrayLike, show, warn
 from ..errors import CoverageWarning
-from ..geometry import Box, as_point, as_points
+from ..geometry import Box, as_point, as_points, joined
 from ..systems import System
 from ._file_format import OUTPUT_MODEL, write_model
 from ._narx import NARX
@@ -93,20 +92,16 @@ class OutputModel:
         given = as_points(first_outputs, "first_outputs", self.output_box)
         (count, p), memory = given.shape, self._dynamics.memory
         if not memory <= count <= len(u):
-            raise ValueError(
-                f"first_outputs needs at least the {memory} rows that the lags cover, and at most "
-                f"the {len(u)} of inputs; found {count}"
-            )
+            cause = f"first_outputs needs at least the {memory} rows that the lags cover"
+            raise ValueError(f"{cause}, and at most the {len(u)} of inputs; found {count}")
         rows = np.hstack([np.pad(given, ((0, len(u) - count), (0, 0))), u])
         predicted = self._dynamics.replay(rows[None, count - memory :])[0, memory:, :p]
-        for name, values, box in (
-            ("input", u[count - 1 : -1], self.input_box),
-            ("output", predicted, self.output_box),
-        ):
-            if (far := (abs(values - box.center) > 1.5 * box.half_widths).any(axis=1)).any():
-                found = f"the {name} {show(values[far.argmax()], 3)}, far outside the log's {box}"
-                warn(f"the run reaches {found}; the model is guessing there", CoverageWarning)
-                break
+        box, reached = joined(y=self.output_box, u=self.input_box), rows[count - 1 :]
+        reached[1:, :p], reached[-1, p:] = predicted, self.input_box.center  # that one never acts
+        if len(far := np.argwhere(abs(reached - box.center) > 1.5 * box.half_widths)):
+            (k, i), names = far[0], box.names or ()
+            found = f"{names[i]} reaches {reached[k, i]:.3g}, far outside the log's range"
+            warn(f"{found} {show(box.bounds[:, i], 3)}; the model is guessing", CoverageWarning)
         return np.vstack([given, predicted])
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -119,9 +114,8 @@ class OutputModel:
     def _at_rest(self, x0: ArrayLike) -> System:
         """Return a plant for one simulation. It remembers its past, in which it rested at x0."""
         y, inputs, dynamics = as_point(x0, "x0", self.output_box), self.input_box, self._dynamics
-        u = dynamics.resting_input(
-            y, inputs.center, slice(None), inputs, self.output_box.half_widths
-        )
+        units = self.output_box.half_widths
+        u = dynamics.resting_input(y, inputs.center, slice(None), inputs, units)
         rows = deque([np.r_[y, u]] * dynamics.memory, dynamics.memory)
 
         def step(y: Array, u: Array) -> Array:

@@ -1,5 +1,7 @@
 """Do a fit's residuals look like noise, over time and against the input? One F test decides."""
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import fdtrc
@@ -43,29 +45,32 @@ def misfit_in_u(residuals: Array, x: Array, u: Array, effect: Array, names: Name
     sizes = np.array([explained(residuals[own], v[own], curves[own]) for own in regions])
     sizes = np.repeat(sizes, regions.sum(axis=1), axis=0)
     if (curved := np.quantile(sizes, QUANTILE, axis=0) > 0.1 * effect).any():
-        warn(
-            f"the data are not affine in u ({names[curved.argmax()]} bends with the input, as when "
-            "an actuator saturates), and the model is; sample faster, narrow the input box or "
-            "transform the input",
-            FitWarning,
-        )
+        found = f"the data are not affine in u: {names[curved.argmax()]} bends with the input"
+        advice = "sample faster, narrow the input box or transform the input"
+        warn(f"{found}, as when an actuator saturates, and the model cannot; {advice}", FitWarning)
     return rms(sizes, axis=0)
 
 
-def warn_if_poor(log: Transitions, residuals: Array, shares: Array, whole: str, cause: str) -> None:
+def judge_residuals(
+    log: Transitions, residuals: Array, shares: Array, whole: str, cause: str, dead: Any = 0
+) -> None:
     """Warn of an error that is a large share of `whole`, unless it is shown to be noise.
+
+    Also warn if the residuals bend with an input that has no `dead` time.
 
     Noise may be coloured. But given its own past, neither the inputs nor the residual at the
     nearest other state say anything about it. And the inputs must explain some of the movement.
     """
     x, inputs = log.x / log.x.std(axis=0).clip(1e-300), history(log, log.u, range(10))
     pairs = np.asarray(KDTree(x).query(x, 2)[1])  # among equal states, the first may be another
-    others = np.c_[
-        inputs, inputs**2, residuals[np.where(pairs[:, 0] == range(len(x)), *pairs.T[::-1])]
-    ]
+    nearest = np.where(pairs[:, 0] == range(len(x)), pairs[:, 1], pairs[:, 0])
+    others = np.c_[inputs, inputs**2, residuals[nearest]]
     misfit = explained(residuals, history(log, residuals, range(1, 11)), others) > 0
     blind = explained(log.x_next, history(log, log.x, range(3)), inputs) == 0
     if (poor := (shares > POOR) & (misfit | blind | (len(log) < _AMPLE))).any():
         i = (shares * poor).argmax()
         found = f"its held-out error in {log.state_names[i]} is {shares[i]:.0%} of {whole}"
         warn(f"the model is poor: {found}. {cause}", FitWarning)
+    # With a dead time, the kernels see the input that acts, and bend with it.
+    acting, steps = log.u * np.equal(dead, 0), rms(log.x_next - log.x, axis=0)
+    misfit_in_u(residuals, log.x, acting, steps + 1e-8 * log.x.std(axis=0), log.state_names)

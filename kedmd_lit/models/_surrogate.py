@@ -5,9 +5,8 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, one_or_many, read_only
+from .._support import Array, ArrayLike, one_or_many, read_only
 from ..geometry import Box, as_points
 from ..interpolation import Interpolant, Wendland
 from ..systems import Model

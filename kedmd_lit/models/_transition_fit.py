@@ -2,21 +2,22 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, as_count, as_number, read_only, require_memory, require_type, rms
-from ..data import Transitions, spanned_boxes
+from ..data import Transitions, excerpt, spanned_boxes
 from ..geometry import Box, box_or, farthest_first
 from ..interpolation import Wendland
 from ..systems import as_equilibrium
-from ._basis import KernelBasis
 from ._equilibria import impose, require_plausible
 from ._fit_check import typical_step
+from ._kernel_map import KernelBasis
 from ._kernel_selection import search_widths
-from ._log_checks import require_determined_inputs, screened, warn_if_late
-from ._residuals import misfit_in_u, warn_if_poor
+from ._log_checks import require_determined_inputs, screened
+from ._residuals import judge_residuals
 from ._surrogate import Surrogate
 from ._validation import PredictionErrors, Validation, linear_model, prediction_errors
 
@@ -72,10 +73,8 @@ def fit_transitions(
     require_type(transitions, "transitions", Transitions)
     (count, n), m = transitions.x.shape, transitions.u.shape[1]
     if count < (needed := max(2 * _STRETCHES, 5 * (n + m + 1))):
-        raise ValueError(
-            f"transitions must hold at least {needed} samples of {n} states and {m} inputs; found "
-            f"{count} (are the arrays transposed?)"
-        )
+        cause = f"transitions must hold at least {needed} samples of {n} states and {m} inputs"
+        raise ValueError(f"{cause}; found {count} (are the arrays transposed?)")
     spans = spanned_boxes(transitions := screened(transitions))
     boxes = box_or(spans[0], state_box, "state_box"), box_or(spans[1], input_box, "input_box")
     rest = None if equilibrium is None else as_equilibrium(equilibrium, *boxes)
@@ -95,14 +94,11 @@ def fit_transitions(
         fitted = basis.kernel, read_only(basis.centers), read_only(coefficients)
         return Surrogate(*fitted, *boxes, "least_squares", weight, increment=True)
 
-    validation = Validation(
-        prediction_errors(solve(*parts[0]), held_out, horizon),
-        prediction_errors(linear_model(known), held_out, horizon),
-        transitions.state_names,
-    )
+    rivals = solve(*parts[0]), linear_model(known)
+    own, linear = (prediction_errors(rival, held_out, horizon) for rival in rivals)
+    validation = Validation(own, linear, transitions.state_names)
     model = solve(parts[0][0] + parts[1][0], parts[0][1] + parts[1][1])
     require_determined_inputs(transitions, model)
-    warn_if_late(transitions)
     _judge(model, validation.kernel, transitions, kernel is None)
     if rest is not None:
         # The samples may be sparse at the pair, and the error there above the average.
@@ -126,10 +122,8 @@ def _judge(model: Surrogate, errors: PredictionErrors, log: Transitions, automat
     cause = "Suspect a missing state, noise as large as the movement, or too few samples"
     if not automatic:
         cause = "The kernel's support may be too narrow for the data; leave the kernel out"
-    log = log[np.arange(len(log)) // 1000 % (1 + len(log) // _SEARCH_SAMPLES) == 0]
-    residuals = log.x_next - model(log.x, log.u)
-    warn_if_poor(log, residuals, shares, "its typical movement", cause)
-    misfit_in_u(residuals, log.x, log.u, idle.one_step + least, log.state_names)
+    log = excerpt(log)
+    judge_residuals(log, log.x_next - model(log.x, log.u), shares, "its typical movement", cause)
 
 
 def _normal_equations(basis: KernelBasis, samples: Transitions) -> tuple[Array, Array]:
@@ -149,12 +143,7 @@ def _ridge(gram: Array, moments: Array, weights: Array) -> Array:
 
 
 def _choose(
-    samples: Transitions,
-    fold: np.ndarray,
-    spans: tuple[Box, Box],
-    centers: int | None,
-    kernel: Wendland | None,
-    regularization: float | None,
+    samples: Transitions, fold: Any, spans: Any, centers: Any, kernel: Any, regularization: Any
 ) -> tuple[KernelBasis, float]:
     stride = 1 + len(samples) // _SEARCH_SAMPLES
     samples, fold, (states, inputs) = samples[::stride], fold[::stride], spans
@@ -174,7 +163,7 @@ def _choose(
     @cache
     def score(count: int, widths: tuple[float, ...]) -> tuple[float, KernelBasis, float]:
         tried = kernel or Wendland(states.dim, 2, tuple(2 * states.half_widths * widths))
-        basis = KernelBasis(tried, distinct[order[:count]], inputs.center, inputs.half_widths)
+        basis = KernelBasis(tried, distinct[order[:count]], (inputs.center, inputs.half_widths))
         weights = tried.peak * _WEIGHTS if regularization is None else np.array([regularization])
         parts = [_normal_equations(basis, part) for part in folds]
         gram, moments = (sum(arrays) for arrays in zip(*parts))

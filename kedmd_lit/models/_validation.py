@@ -58,9 +58,8 @@ class Validation:
             if errors.multi_step is not None:
                 rows.append((f"{errors.horizon} steps, {name}", errors.multi_step))
         width = max(10, *(len(name) + 2 for name in self.state_names))
-        head = f"{'RMS error' if self.clustered else 'held-out RMS error':<18}" + "".join(
-            f"{name:>{width}}" for name in self.state_names
-        )
+        title = "RMS error" if self.clustered else "held-out RMS error"
+        head = f"{title:<18}" + "".join(f"{name:>{width}}" for name in self.state_names)
         body = [f"{name:<18}" + "".join(f"{e:>{width}.2g}" for e in row) for name, row in rows]
         return "\n".join([head, *body, self._footnote()])
 

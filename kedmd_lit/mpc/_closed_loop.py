@@ -229,10 +229,8 @@ def simulate(
 
 def _function_policy(function: Any, plant: Model, task: dict[str, Any]) -> Policy:
     if not callable(function) or isinstance(function, Model):
-        raise ValueError(
-            "controller must be an MPC, a SafetyFilter, a Tracker or a function from x to u; "
-            f"found {type(function).__name__}"
-        )
+        needed = "controller must be an MPC, a SafetyFilter, a Tracker or a function from x to u"
+        raise ValueError(f"{needed}; found {type(function).__name__}")
     states, inputs = plant.state_box, plant.input_box
     setpoint = as_point(task.pop("setpoint", np.zeros(states.dim)), "setpoint", states)
 
@@ -247,9 +245,8 @@ def require_matching(plant: Any, model: Any, states: Box | None, name: str = "pl
     pairs = (states or plant.state_box, plant.state_box), (model.input_box, plant.input_box)
     needed, found = zip(*((own.dim, other.dim) for own, other in pairs))
     if found != needed:
-        raise ValueError(
-            f"{name} has (states, inputs) = {found}, but the controller's model has {needed}"
-        )
+        cause = f"{name} has (states, inputs) = {found}"
+        raise ValueError(f"{cause}, but the controller's model has {needed}")
     for own, other in pairs:
         if positions(own.names, other.names, name) not in (None, list(range(own.dim))):
             raise ValueError(f"{name} has the order {other.names}, but the model {own.names}")

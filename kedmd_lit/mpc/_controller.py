@@ -4,11 +4,10 @@ import copy
 import os
 import threading
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from .._support import Array, brief, show, warn
+from .._support import Array, ArrayLike, brief, show, warn
 from ..errors import CoverageWarning, InfeasibleError
 from ..geometry import Box, Polytope, as_point
 from ..systems import Model, PredictionModel
@@ -106,8 +105,7 @@ class MPC:
         self._arguments = {key: value for key, value in locals().items() if key != "self"}
         for name in ("Q", "R", "equilibrium", "terminal", "ipopt_options"):
             self._arguments[name] = copy.deepcopy(self._arguments[name])  # the caller may edit them
-        limits, ends = (input_box, state_box, margin, lipschitz), (terminal, terminal_set)
-        self._problem = RegulationProblem(model, horizon, Q, R, *limits, equilibrium, *ends, soft)
+        self._problem = RegulationProblem(SimpleNamespace(**self._arguments))
         rest, domain = self._problem.setpoint.x, self._problem.given_model.state_box
         if domain.contains(rest) and not self._problem.admits(0 * rest):
             warn(f"the set point {show(rest)} lies outside state_box, so the loop cannot reach it")

@@ -12,10 +12,7 @@ from ._ocp import Plan
 _PROBES = 2000
 _NEAR = 0.15  # in half-widths of the samples' span: three cells of the model's record
 _SPARE = 0.5  # in half-widths of the inputs' span: so far the model's affine form is trusted
-_HOLE = (
-    "the model has no data (for a surrogate, no centre is within the kernel's support); add "
-    "samples there, or choose a larger support"
-)
+_HOLE = "the model has no data (no kernel reaches there); add samples, or widen the support"
 
 
 class Coverage:
@@ -44,10 +41,8 @@ class Coverage:
         """Return the state to plan from, or refuse it."""
         for entry, (low, high) in zip(x.tolist(), self._limits):  # quicker than NumPy
             if not low <= entry <= high and not self._box.contains(x := onto_faces(x, self._box)):
-                raise ValueError(
-                    f"the state {show(x)} lies outside the model's domain {self._box}, where it "
-                    "has no data; start inside, or fit a model on a larger box"
-                )
+                found = f"the state {show(x)} lies outside the model's domain {self._box}"
+                raise ValueError(f"{found}; start inside, or fit a model on a larger box")
         if self._covers and not self._covers(x[None])[0]:
             raise ValueError(f"the state {show(x)} lies where {_HOLE}")
         return x
@@ -64,10 +59,8 @@ class Coverage:
 
     def refuse_holes(self, plan: Plan) -> None:
         if self._covers and not (covered := self._covers(plan.states[:-1])).all():
-            raise SolverError(
-                f"the plan passes through {show(plan.states[covered.argmin()])}, where {_HOLE}, or "
-                "exclude the region with state_box"
-            )
+            cause = f"the plan passes through {show(plan.states[covered.argmin()])}"
+            raise SolverError(f"{cause}, where {_HOLE}, or exclude the region with state_box")
 
 
 def onto_faces(x: Array, box: Box) -> Array:

@@ -52,7 +52,8 @@ def build_model(
     for rows, weight, reference, first in problem.costs:
         for k in range(first, N):
             errors = np.array([_dot(row, stages[k]) for row in rows])
-            costs.append(_quadratic(weight, errors - given[reference][k] if reference else errors))
+            errors = errors - given[reference][k] if reference else errors
+            costs.append(sum(entry * _dot(row, errors) for row, entry in zip(weight, errors)))
 
     units = {"u": problem.input_box.half_widths, "x": problem.state_units}
     units["step"] = problem.state_units
@@ -145,20 +146,16 @@ def _kernel_sums(model: Any, x: Array, u: Array) -> list[Any]:
         r = _shared(pyo.sqrt(sum(((a - c) / s) ** 2 for a, c, s in zip(x, center, scales)) + 1e-20))
         features.append(_shared(((1 - r + abs(1 - r)) / 2) ** phi.power * phi.polynomial(r)))
     features, weights = [*features, 1, *x], np.concatenate([model.coefficients, model.baseline])
-    return [
-        sum(_dot(weights[:, i, j], features) * v for j, v in enumerate([1, *u]))
-        for i in range(weights.shape[1])
-    ]
+    terms = [[_dot(column, features) for column in own.T] for own in weights.swapaxes(0, 1)]
+    return [sum(term * v for term, v in zip(row, [1, *u])) for row in terms]
 
 
 def _traced(symbolic: Symbolic, x: Array, u: Array) -> Any:
     try:
         return symbolic(x, u)
     except Exception as error:
-        raise ValueError(
-            "this plant's step cannot be written as Pyomo expressions, because it uses more than "
-            "arithmetic on x and u; use solver='ipopt', which takes a black box"
-        ) from error
+        cause = "this plant's step cannot be written as Pyomo expressions, as it is not arithmetic"
+        raise ValueError(f"{cause}; use solver='ipopt', which takes a black box") from error
 
 
 def _table(component: Any, shape: tuple[int, ...]) -> Any:
@@ -168,10 +165,6 @@ def _table(component: Any, shape: tuple[int, ...]) -> Any:
 def _dot(weights: Array, terms: Any) -> Any:
     products = [w * term for w, term in zip(weights.tolist(), terms) if w]
     return products[0] if len(products) == 1 else pyo.quicksum(products)
-
-
-def _quadratic(matrix: Array, v: Array) -> Any:
-    return sum(entry * _dot(row, v) for row, entry in zip(matrix, v))
 
 
 def _shared(expression: Any) -> Any:

@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support import Array, as_count, as_number, as_weight, show
 from ..geometry import Box, Polytope, as_constraint_set, box_or
 from ..interpolation import require_smooth
 from ..models import NARX
-from ..systems import Model, PredictionModel, as_model
+from ..systems import Model, as_model
 from ._ocp import Cost, OptimalControlProblem, Stage, StageBounds
 from ._riccati import at_origin, lqr_cost
 from ._setpoint import SetPoint, shift_set
@@ -40,33 +39,21 @@ class RegulationProblem:
     Everything here, and so in `ocp`, is in deviations from the set point.
     """
 
-    def __init__(
-        self,
-        model: PredictionModel,
-        horizon: int,
-        Q: ArrayLike,
-        R: ArrayLike,
-        input_box: Box | None = None,
-        state_box: Box | Polytope | None = None,
-        margin: float = 0.0,
-        lipschitz: float | None = None,
-        equilibrium: tuple[ArrayLike, ArrayLike] | None = None,
-        terminal: ArrayLike | str | None = None,
-        terminal_set: Box | Polytope | None = None,
-        soft: bool = False,
-    ) -> None:
-        self.given_model = given = as_smooth_model(model)
+    def __init__(self, asked: Any) -> None:
+        """`asked` has the arguments of `MPC` as attributes."""
+        self.given_model = given = as_smooth_model(asked.model)
         domain, self.n, self.m = given.state_box, given.state_box.dim, given.input_box.dim
-        self.horizon = as_count(horizon, "horizon")
-        self.Q = as_weight(Q, "Q", self.n, domain.names)
-        self.R = as_weight(R, "R", self.m, given.input_box.names)
-        self.given_inputs = box_or(given.input_box, input_box, "input_box")
-        limits = domain if state_box is None else as_constraint_set(state_box, "state_box", domain)
-        self.setpoint = rest = SetPoint(given, self.given_inputs, equilibrium)
+        self.horizon = as_count(asked.horizon, "horizon")
+        self.Q = as_weight(asked.Q, "Q", self.n, domain.names)
+        self.R = as_weight(asked.R, "R", self.m, given.input_box.names)
+        self.given_inputs = box_or(given.input_box, asked.input_box, "input_box")
+        limits = domain if asked.state_box is None else asked.state_box
+        limits = as_constraint_set(limits, "state_box", domain)
+        self.setpoint = rest = SetPoint(given, self.given_inputs, asked.equilibrium)
         self.model = rest.shift(given, rest.excused)
         self.input_box = shift_set(self.given_inputs, rest.u)
-        growth = 1.0 if lipschitz is None else as_number(lipschitz, "lipschitz")
-        self.margins = tightening(as_number(margin, "margin"), growth, self.horizon)
+        growth = 1.0 if asked.lipschitz is None else as_number(asked.lipschitz, "lipschitz")
+        self.margins = tightening(as_number(asked.margin, "margin"), growth, self.horizon)
         self.negligible = 1e3 * given.rounding
 
         self.polytope = None if isinstance(limits, Box) else shift_set(limits, rest.x)
@@ -77,17 +64,15 @@ class RegulationProblem:
         self.given_limits = Box(lower, upper, domain.names)
         self.bounding_box = shift_set(self.given_limits, rest.x)
         if not self.margins[-1] < 1e100 or self._is_empty(self.margins[-1]):
-            raise ValueError(
-                f"margin={self.margins[0]:g} empties the state constraints: by step "
-                f"{self.horizon} it has grown to {self.margins[-1]:.3g}. Use a more accurate "
-                "model, a shorter horizon or a larger state_box"
-            )
+            found = f"by step {self.horizon} it is {self.margins[-1]:.3g}; use a shorter horizon"
+            raise ValueError(f"margin={self.margins[0]:g} empties the state constraints: {found}")
 
-        if not isinstance(soft, bool | np.bool_):
+        if not isinstance(soft := asked.soft, bool | np.bool_):
             raise ValueError(f"soft must be True or False; found {soft!r}")
-        self.soft, self.terminal, self.terminal_set = soft, self._terminal_weight(terminal), None
-        if terminal_set is not None:
-            target = as_constraint_set(terminal_set, "terminal_set", domain)
+        self.soft, self.terminal_set = soft, None
+        self.terminal = self._terminal_weight(asked.terminal)
+        if asked.terminal_set is not None:
+            target = as_constraint_set(asked.terminal_set, "terminal_set", domain)
             self.terminal_set = shift_set(target, rest.x)
             if self._is_empty(self.margins[-1], self.terminal_set):
                 raise ValueError("terminal_set lies outside the state constraints")
@@ -135,9 +120,8 @@ class RegulationProblem:
 
     def require_origin(self) -> None:
         if not (self.faces[1] > 0).all() or not self.input_box.contains(np.zeros(self.m)):
-            raise ValueError(
-                "the set point must lie inside the state constraints, and its input in input_box"
-            )
+            cause = "the set point must lie inside the state constraints"
+            raise ValueError(f"{cause}, and its input in input_box")
 
     def with_horizon(self, horizon: int) -> "RegulationProblem":
         """Return the same problem over another horizon; beyond this one the margin stays put."""
@@ -158,28 +142,20 @@ class RegulationProblem:
 
     def why_infeasible(self, x: Array) -> str:
         kept = f"the state constraints (margin {self.margins[0]:g})"
-        advice = (
-            "Pass soft=True to break a limit as little as possible, or a margin that covers the "
-            "model's error, so that the plant stays clear of it"
-        )
+        advice = "Pass soft=True to break a limit least, or a margin that covers the model's error"
         if self.soft:
             kept, advice = "the model's domain", "That limit is not soft; fit on a larger box"
         elif self.terminal_set is not None:
             kept += ", and the last within terminal_set"
-        return (
-            f"the problem is infeasible at x = {show(x)}: the solver found no inputs in "
-            f"{self.given_inputs} that keep the next {self.horizon} predicted states within "
-            f"{kept}. {advice}"
-        )
+        found = f"the solver found no inputs in {self.given_inputs} that keep the predictions"
+        return f"the problem is infeasible at x = {show(x)}: {found} within {kept}. {advice}"
 
     def require_papers_form(self, caller: str) -> None:
         given = {"terminal": self.terminal, "terminal_set": self.terminal_set}
         for name, value in (given | {"soft": self.soft or None}).items():
             if value is not None:
-                raise ValueError(
-                    f"{caller} rests on the paper's theorem, which does not cover a controller "
-                    f"with {name}; leave that argument out"
-                )
+                cause = f"{caller} rests on the paper's theorem, which does not cover a controller"
+                raise ValueError(f"{cause} with {name}; leave that argument out")
 
     def _terminal_weight(self, given: Any) -> Array | None:
         if not isinstance(given, str | bool):
@@ -188,10 +164,8 @@ class RegulationProblem:
         if given != "lqr":
             raise ValueError(f"terminal must be a matrix, 'lqr' or None; found {given!r}")
         if (P := lqr_cost(*at_origin(self.model), self.Q, self.R)) is None:
-            raise ValueError(
-                "terminal='lqr' needs a model whose linearisation at the set point can be "
-                "stabilised; this one has a mode that does not decay and that no input reaches"
-            )
+            needed = "terminal='lqr' needs a linearisation that can be stabilised"
+            raise ValueError(f"{needed}; this one has a lasting mode that no input reaches")
         return P
 
     def _is_empty(self, margin: float, *others: Box | Polytope) -> bool:

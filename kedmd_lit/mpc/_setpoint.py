@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support import Array, Pair, show, warn
 from ..errors import CoverageWarning
@@ -14,9 +13,7 @@ from ..systems import Model, as_equilibrium, typing_error
 class SetPoint:
     """The pair (x, u) to which a controller regulates."""
 
-    def __init__(
-        self, model: Model, input_box: Box, pair: tuple[ArrayLike, ArrayLike] | None
-    ) -> None:
+    def __init__(self, model: Model, input_box: Box, pair: Any) -> None:
         pair = model.equilibrium if pair is None else pair
         self.x, self.u = np.zeros(model.state_box.dim), np.zeros(input_box.dim)
         self.excused = np.zeros_like(self.x)  # the model's drift, if it is due to rounded digits
@@ -86,10 +83,8 @@ def _check_rest(model: Model, pair: Pair) -> Array:
     drift, box = model.predict(pair[0][None], pair[1][None])[0] - pair[0], model.state_box
     if (np.abs(drift) <= np.maximum(typing_error(box), 1e3 * model.rounding)).all():
         return drift
-    message = (
-        f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium of the model, which moves "
-        f"by {show(drift, 2)} in one step. find_equilibrium gives a pair that is"
-    )
+    message = f"x = {show(pair[0])}, u = {show(pair[1])} is not an equilibrium of the model, which"
+    message += f" moves by {show(drift, 2)} in one step. find_equilibrium gives a pair that is"
     if model.kernel_map is not None:
         message += "; if you know that the plant rests here, fit with equilibrium=(x, u)"
         if (np.abs(drift) < _own_error(model)).all():

@@ -47,9 +47,7 @@ class BackupSearch:
                 return found[-1]
         return max(tried, key=lambda pair: len(pair[0].steps))
 
-    def tube(
-        self, how: Strategy, x: Array, plan: Plan | None, most: int, first: Any = None
-    ) -> Tube:
+    def tube(self, how: Strategy, x: Array, plan: Any, most: int, first: Any = None) -> Tube:
         rest, made = self.mpc.problem.setpoint, 0
 
         def guide(k: int, c: Array) -> tuple[Array, Array] | None:

@@ -107,10 +107,9 @@ def _why_no_radius(search: BackupSearch, least: Array) -> str:
             break
     shares = regulator.pushes(zero if d is None else d) @ regulator.total.T / task.units
     wider = f"ask for radius={show([round_up(1.2 * entry, 2) for entry in least])}, or "
-    return (
-        f"at the set point the uncertainty is too large; {wider * bool(least.max() < np.inf)}make "
-        f"the uncertainty {round_up(relief):g} times smaller. {_remedy(task, shares.max(1), zero)}"
-    )
+    less = f"make the uncertainty {round_up(relief):g} times smaller"
+    advice = f"{wider * bool(least.max() < np.inf)}{less}. {_remedy(task, shares.max(1), zero)}"
+    return f"at the set point the uncertainty is too large; {advice}"
 
 
 def _why_no_backup(task: Task, tube: Tube, most: int) -> str:
@@ -122,10 +121,8 @@ def _why_no_backup(task: Task, tube: Tube, most: int) -> str:
         return "the tubes settle before they fit within the radius"
     narrow = [(np.ptp(step.bounds, axis=0) < 0.04 * units).all() for step in tube.steps]
     if all(narrow):
-        return (
-            f"a limit is in the way: every path that was tried leaves the constraints, the best "
-            f"{end}; widen the limits, or improve the controller's model or horizon"
-        )
+        found = f"a limit is in the way: every path tried leaves the constraints, the best {end}"
+        return f"{found}; widen the limits, or improve the controller's model or horizon"
     # Curvature feeds on the tube's width, so what counts is how that width first arose.
     early = tube.steps[: 1 + narrow.index(False)]
     shares = sum((step.errors / units).max(axis=1) for step in early)

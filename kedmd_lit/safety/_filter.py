@@ -6,9 +6,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, as_bounds, as_count, require_type, show
+from .._support import Array, ArrayLike, as_bounds, as_count, require_type, show
 from ..errors import GuaranteeError
 from ..geometry import as_point
 from ..mpc import MPC, Decision, Policy, require_matching

@@ -4,9 +4,8 @@ import copy
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Indices, as_bounds, require_type, round_up, show, with_one
+from .._support import Array, ArrayLike, Indices, as_bounds, require_type, round_up, show, with_one
 from ..data import ClusterData, Transitions, spanned_boxes
 from ..geometry import Box, as_pairs, farthest_first, joined
 from ._samples import HessianBound, Neighbours, SampledEstimate, remainder
@@ -140,11 +139,10 @@ class SetMembership:
         least = round_up(1.01 * multiples.max(), 3)
         remedy = f"the least multiple of it that they allow is about {least:g}"
         remedy = remedy if least < 1e8 else "no multiple will do, as a zero in it is false"
-        raise ValueError(
-            f"the data refute second_derivative, for {(self._hessian.box.names or ())[output]} "
-            f"near (x, u) = {show(self._z[groups[test, 0]], 3)}: {remedy}. Or else noise is too "
-            f"low, by {round_up((excess - allowed).max(), 2):.2g} or more"
-        )
+        name, where = (self._hessian.box.names or ())[output], show(self._z[groups[test, 0]], 3)
+        found = f"the data refute second_derivative, for {name} near (x, u) = {where}: {remedy}"
+        low = round_up((excess - allowed).max(), 2)
+        raise ValueError(f"{found}. Or else noise is too low, by {low:.2g} or more")
 
     def _misfit(self, groups: Indices) -> Array:
         """Return ``|c' y|`` less the noise, and the remainders' part, near each group."""

@@ -4,13 +4,12 @@ All is in deviations z = (x, u) from the set point. A zonotope ``c + G [-1, 1]^g
 [c | G].
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import Array
-from ..mpc import RegulationProblem, feedback_gain, lqr_cost
+from ..mpc import feedback_gain, lqr_cost
 from ._samples import remainder
 from ._set_membership import SetMembership
 
@@ -20,9 +19,7 @@ _DECAYED, _LONGEST_RESPONSE = 1e-3, 5000  # a response is summed term by term un
 class Task:
     """One step of all plants, the constraints that they must keep, and the radius to reach."""
 
-    def __init__(
-        self, plants: SetMembership, problem: RegulationProblem, w: Array, radius: Array
-    ) -> None:
+    def __init__(self, plants: SetMembership, problem: Any, w: Array, radius: Array) -> None:
         self.n, self.origin = problem.n, np.r_[problem.setpoint.x, problem.setpoint.u]
         self.faces, self.inputs, self.w, self.radius = problem.faces, problem.input_box, w, radius
         reach = np.hstack([problem.given_limits.bounds, problem.given_inputs.bounds])
@@ -43,10 +40,8 @@ class Task:
         if key not in self._models:
             center = (self.origin + self.units / cells * key[1:]).clip(*plants._hessian.box.bounds)
             self._models = {} if len(self._models) > 100_000 else self._models
-            self._models[key] = [
-                center,
-                *(a[0].clip(max=1e99) for a in plants._local(center[None])),
-            ]
+            parts = [part[0].clip(max=1e99) for part in plants._local(center[None])]
+            self._models[key] = [center, *parts]
         center, estimate, from_noise, from_spacing = self._models[key]
         offset = z - (center - self.origin)
         d = np.abs(offset) + spread
@@ -126,9 +121,7 @@ class Tube(NamedTuple):
     final: Step | None
 
 
-def follow(
-    regulator: Regulator, guide: Callable[..., Any], x: Array, first: Any, most: int, cells: int
-) -> Tube:
+def follow(regulator: Regulator, guide: Any, x: Array, first: Any, most: int, cells: int) -> Tube:
     """Carry a zonotope from the state x, through any `first` input, for at most so many steps.
 
     Given a step's number and centre, `guide` returns a state and an input to follow, or None for

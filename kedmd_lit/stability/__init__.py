@@ -4,16 +4,11 @@ The chapters *Cost controllability*, *Practical asymptotic stability* and *A pro
 derive it. Start reading at ``_suboptimality.py``, and go on to ``_hypotheses.py`` or ``proof``.
 """
 
-from ._growth import GrowthBounds, growth_bounds
+from ._growth import GrowthBounds, growth_bounds, perturbed_growth_bounds
 from ._hypotheses import stability_report
 from ._level_sets import LevelSet
 from ._report import ReportLine, StabilityReport
-from ._suboptimality import (
-    least_horizon,
-    perturbed_growth_bounds,
-    suboptimality_index,
-    suboptimality_program,
-)
+from ._suboptimality import least_horizon, suboptimality_index, suboptimality_program
 from .proof import RunCheck, StabilityProof, prove_stability
 
 __all__ = ["growth_bounds", "GrowthBounds", "perturbed_growth_bounds"]

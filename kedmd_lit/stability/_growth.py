@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 
-from .._support import Array, Brief, as_count, as_generator, show, warn
+from .._support.arrays import Array, ArrayLike, Brief, show
+from .._support.checks import as_array, as_count, as_generator, as_number, as_weight, warn
 from ..geometry import Ball, Box, Polytope
-from ..mpc import RegulationProblem
+from ..mpc import MPC, RegulationProblem
 from ..systems import PredictionModel
 from ._level_sets import LevelSet, ValueFunction
 from ._linearisation import limit_ratios, stuck_mode
 from ._search import Region, centered, climb, pull_inside, spread, surrounds_origin
-from ._suboptimality import suboptimality_index
+from ._suboptimality import as_growth_bounds, suboptimality_index
 
 _LONGEST_PLAN = 640  # inputs in the longest problem that is solved to see B_k level off
 
@@ -92,8 +92,8 @@ def growth_bounds(
     >>> growth_bounds(plant, 3, 1, 1, plant.input_box, Box(-1, 1)).values.round(6)
     array([1., 3., 4.])
     """
-    limits = input_box, state_box, margin, lipschitz
-    problem = RegulationProblem(model, horizon, Q, R, *limits, equilibrium)
+    settings = model, horizon, Q, R, input_box, state_box, margin, "fast"
+    problem = MPC(*settings, lipschitz=lipschitz, equilibrium=equilibrium).problem
     starts, samples = centered(region, problem), as_count(samples, "samples")
     rng = as_generator(seed)
     bounds = diagnose(RatioSearch(problem, starts, samples, rng, refine=True))
@@ -102,16 +102,49 @@ def growth_bounds(
     return bounds
 
 
+def perturbed_growth_bounds(
+    B: ArrayLike, error_constant: float, lipschitz: float, Q: ArrayLike, R: ArrayLike
+) -> Array:
+    """Evaluate the paper's Proposition 1, as printed: bounds for a surrogate from the plant's.
+
+    Parameters
+    ----------
+    B : array_like, shape (N,)
+        The plant's growth bounds.
+    error_constant : float
+        A constant C with ``|F(x, u) - F_eps(x, u)| <= C |x|``.
+    lipschitz : float
+        A Lipschitz constant of the plant in x.
+    Q, R : array_like
+        The weights; only their extreme eigenvalues matter.
+
+    Returns
+    -------
+    ndarray, shape (N,)
+        It grows geometrically, and is infinite where that overflows.
+    """
+    bounds, error = as_growth_bounds(B), as_number(error_constant, "error_constant")
+    ratio = 2 * (as_number(lipschitz, "lipschitz") + error) ** 2
+    weights = (as_weight(W, n, len(np.atleast_1d(as_array(W, n)))) for n, W in zip("QR", (Q, R)))
+    spectrum = np.concatenate([np.linalg.eigvalsh(weight) for weight in weights])
+    if error == 0:
+        return bounds
+    earlier = np.r_[1.0, bounds[:-1]]
+    with np.errstate(over="ignore"):
+        sums = np.cumsum(ratio ** np.arange(len(bounds)))
+        first = np.convolve(earlier * sums, sums)[: len(bounds)]
+        second = np.r_[0.0, np.convolve(earlier, sums)[: len(bounds) - 1]]
+        return bounds + spectrum.max() / spectrum.min() * error * (first + error * second)
+
+
 def diagnose(search: "RatioSearch") -> GrowthBounds:
     problem, around = search.problem, surrounds_origin(search.region)
     origin, (limit, directions) = problem.setpoint.x, limit_ratios(problem, problem.model)
     sampled = np.maximum.accumulate(np.maximum(search.largest, 1.0))
     B, worst, findings = sampled.copy(), search.worst.copy(), []
     if not problem.at_rest:
-        findings.append(
-            "the model has no equilibrium at the set point (it drifts by "
-            f"{np.linalg.norm(problem.drift):.1g}), so V_k / l* is unbounded near it"
-        )
+        found = f"no equilibrium at the set point (drift {np.linalg.norm(problem.drift):.1g})"
+        findings.append(f"the model has {found}, so V_k / l* is unbounded near it")
         if around:
             B[1:], worst[1:] = np.inf, 0.0
     elif around:
@@ -120,10 +153,8 @@ def diagnose(search: "RatioSearch") -> GrowthBounds:
     if search.infeasible:
         first, example = min(search.infeasible, key=lambda pair: pair[0])
         B[first:], worst[first:] = np.inf, example
-        findings.append(
-            f"{len(search.infeasible)} of the states tried in the region are infeasible, for "
-            f"example {show(example + origin, 3)} from horizon {first + 1} on"
-        )
+        found = f"{len(search.infeasible)} of the states tried in the region are infeasible"
+        findings.append(f"{found}, such as {show(example + origin, 3)} from horizon {first + 1} on")
     start = search.worst[-1] if search.largest.any() else None
     if growing := problem.at_rest and _why_unbounded(problem, start):
         findings.append(f"B_k does not level off, so the model is not cost controllable: {growing}")

@@ -1,7 +1,7 @@
 """Check the hypotheses of Theorem 3 for a controller and its plant."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -20,7 +20,7 @@ from ._linearisation import limit_index, stuck_mode
 from ._report import ReportLine, StabilityReport
 from ._suboptimality import least_horizon
 
-_LOW, _HIGH = "sampled estimate, errs low", "sampled estimate, errs high"
+_LOW, _HIGH = "sampled estimate, from below", "sampled estimate, from above"
 _SMALL = 0.01  # a settling radius above this part of the size of S is not "practically" zero
 
 
@@ -70,121 +70,104 @@ def stability_report(
     wanted = None if level is None else as_number(level, "level", positive=True)
     samples = as_count(samples, "samples", 10)
 
-    report = _check_model(plant, mpc, first_derivative, second_derivative, rng)
-    V, origin = ValueFunction(problem), np.zeros(problem.n)
+    found, V, origin = _Findings(plant, problem, rng), ValueFunction(problem), np.zeros(problem.n)
+    found.check_model(first_derivative, second_derivative)
     largest = feasible_level(V, rng) if V(origin) < np.inf else 0.0
-    report, S = replace(report, feasible_level=largest), Sublevel(V, wanted or largest)
-    report = _extend(report, [_line("largest feasible level of V_N", largest, _HIGH, ".3g")])
-    if not V(origin) < S.level <= largest:
+    found.add("largest feasible level of V_N", _HIGH, ".3g", feasible_level=largest)
+    if not V(origin) < (S := Sublevel(V, wanted or largest)).level <= largest:
         why = "does not hold the set point, or does not lie inside the feasible set"
-        return _extend(report, [], [f"Feasibility fails: the level set V_N <= {S.level:.3g} {why}"])
-    report = _extend(report, [_line("level of S", S.level, "exact" if wanted else _HIGH, ".3g")])
-    truth = problem.setpoint.shift(plant)
-    survey = Survey(truth, V, S.level)
+        found.failures.append(f"Feasibility fails: the level set V_N <= {S.level:.3g} {why}")
+        return found.report()
+    found.add("level of S", "exact" if wanted else _HIGH, ".3g", _=S.level)
+    survey = Survey(found.truth, V, S.level)
     survey.explore(S.sample(samples, rng), rng)
-    report = replace(report, region=LevelSet(mpc, S.level))
-    report = _check_horizon(report, truth, S, samples // 10, rng)
-    return _check_decrease(report, survey, S, rng)
+    found.check_horizon(S, samples // 10)
+    found.check_decrease(survey, S)
+    return replace(found.report(), region=LevelSet(mpc, S.level))
 
 
-def _check_model(
-    plant: Model, mpc: MPC, first: ArrayLike | None, second: ArrayLike | None, rng: Generator
-) -> StabilityReport:
-    """Theorem 2 and Lemma 1: the model's error and continuity."""
-    problem, model = mpc.problem, mpc.problem.given_model
-    truth = problem.setpoint.shift(plant)
-    box = problem.given_limits
-    error, ratio = sampled_errors(truth, problem, rng)
-    h, kind, lines, failures = None, _LOW, [], []
-    if isinstance(model, Surrogate):
-        h = fill_distance(model.centers, model.state_box)
-        lines.append(_line("fill distance h", h, "exact", ".3g"))
-        if first is not None or second is not None:
-            given = plant, model, box, problem.given_inputs
-            bound = certify_error(*given, first_derivative=first, second_derivative=second)
-            error, kind = bound.upper, "proved bound"
-    # Differencing a black box costs dozens of calls a sample.
-    L = [estimate_lipschitz(f, box, samples=4000 if f.kernel_map else 500) for f in (plant, model)]
-    lines += [
-        _line("one-step error eps", error, kind),
-        _line("error / distance from set point", ratio, "exact" if ratio == np.inf else _LOW),
-        _line("Lipschitz constant, plant", L[0], _LOW, ".3g"),
-        _line("Lipschitz constant, model", L[1], _LOW, ".3g"),
-    ]
-    if (mode := stuck_mode(truth)) is not None:
-        stuck = f"a mode of modulus {mode:.4g} that the input cannot reach"
-        failures.append(f"Stabilisability fails: the plant has {stuck}")
-    return _extend(StabilityReport((), h, error, ratio, L[0], L[1]), lines, failures)
+class _Findings:
+    """Collects the report's fields, its lines and the hypotheses that fail."""
 
+    def __init__(self, plant: Model, problem: RegulationProblem, rng: Generator) -> None:
+        self.plant, self.problem, self.rng = plant, problem, rng
+        self.truth, self.failures = problem.setpoint.shift(plant), list[str]()
+        self.fields, self.lines = dict[str, Any](fill_distance=None), list[ReportLine]()
 
-def _check_horizon(
-    report: StabilityReport, plant: Model, S: Sublevel, samples: int, rng: Generator
-) -> StabilityReport:
-    """Cost controllability on S, and alpha_N > 0."""
-    problem, N = S.value.problem, S.value.problem.horizon
-    growth = diagnose(RatioSearch(problem, S, samples, rng, refine=problem.at_rest))
-    at_origin = limit_index(problem, problem.model)
-    finite = growth.values[np.isfinite(growth.values)]
-    least = least_horizon(finite) if finite.size else None
+    def add(self, name: str, kind: str, form: str = ".2g", **field: Any) -> None:
+        """Add a line with the value of one field; the field _ is only printed."""
+        self.lines.append(ReportLine(name, f"{[*field.values()][0]:{form}}", kind))
+        self.fields |= {key: value for key, value in field.items() if key != "_"}
 
-    shown, kind = sorted({min(2, N), (N + 1) // 2, N}), _LOW if problem.at_rest else "exact"
-    bounds = ", ".join(f"{growth.values[k - 1]:.3g}" for k in shown)
-    lines = [ReportLine(", ".join(f"B_{k}" for k in shown) + " on S, model", bounds, kind)]
-    if problem.at_rest:
-        for owner, index in (("plant", limit_index(problem, plant)), ("model", at_origin)):
-            lines.append(_line(f"alpha_{N} at the set point, {owner}", index, "exact"))
-    lines.append(_line(f"alpha_{N} on S, model", growth.alpha, _HIGH if problem.at_rest else kind))
-    lines.append(ReportLine(f"least horizon up to {N}, model", str(least or "none"), kind))
-    failures = [f"Cost controllability fails: {finding}" for finding in growth.findings]
-    if growth.alpha <= 0 and len(finite) == N:
-        advice = "a longer horizon" + (" or a lower level" if at_origin > 0 else "")
-        failures += [f"The horizon condition fails: alpha_{N} is not positive on S; try {advice}"]
-    report = replace(report, growth=growth, alpha=growth.alpha, least_horizon=least)
-    return _extend(report, lines, failures)
+    def report(self) -> StabilityReport:
+        return StabilityReport(tuple(self.failures), lines=tuple(self.lines), **self.fields)
 
+    def check_model(self, first: ArrayLike | None, second: ArrayLike | None) -> None:
+        """Theorem 2 and Lemma 1: the model's error and continuity."""
+        model, box, kind = self.problem.given_model, self.problem.given_limits, _LOW
+        error, ratio = sampled_errors(self.truth, self.problem, self.rng)
+        if isinstance(model, Surrogate):
+            h = fill_distance(model.centers, model.state_box)
+            self.add("fill distance h", "exact", ".3g", fill_distance=h)
+            if first is not None or second is not None:
+                given = self.plant, model, box, self.problem.given_inputs
+                bound = certify_error(*given, first_derivative=first, second_derivative=second)
+                error, kind = bound.upper, "proved bound"
+        self.add("one-step error eps", kind, error=error)
+        kind = "exact" if ratio == np.inf else _LOW
+        self.add("error / distance from set point", kind, proportional_error=ratio)
+        for owner, f in (("plant", self.plant), ("model", model)):
+            # Differencing a black box costs dozens of calls a sample.
+            L = estimate_lipschitz(f, box, samples=4000 if f.kernel_map else 500)
+            self.add(f"Lipschitz constant, {owner}", _LOW, ".3g", **{f"{owner}_lipschitz": L})
+        if (mode := stuck_mode(self.truth)) is not None:
+            stuck = f"a mode of modulus {mode:.4g} that the input cannot reach"
+            self.failures.append(f"Stabilisability fails: the plant has {stuck}")
 
-def _check_decrease(
-    report: StabilityReport, survey: Survey, S: Sublevel, rng: Generator
-) -> StabilityReport:
-    """The decrease of V_N along the plant, on all of S but a small core."""
-    core, top = find_clear_band(survey)
-    # A model that drifts has its least value away from the origin. A loop can come to rest there
-    # with no failure to be seen, and the rays that measure the core start at the origin.
-    core = max(core, SAFETY * S.value(np.zeros(S.dim)))
-    worst = min(step.decrease for step in survey.steps)
-    failing = [step for step in survey.steps if step.fails]
-    beyond = max((float(np.linalg.norm(step.state)) for step in failing), default=0.0)
-    radius, failures, problem = np.inf, [], S.value.problem
-    states = np.array([step.state for step in survey.steps]) + problem.setpoint.x
-    if problem.given_model.covers and not (covered := problem.given_model.covers(states)).all():
-        hole = show(states[covered.argmin()], 2)
-        failures.append(f"Feasibility fails: the model has no data at {hole}; widen its support")
-    if core < top == S.level:
-        radius = SAFETY * farthest(S.value, max(core, survey.floor), rng)
-    if failing and radius > _SMALL * np.linalg.norm(S.rim, axis=1).max():
-        outermost = max(failing, key=lambda step: step.value).state + problem.setpoint.x
-        advice = f"; try level={top / SAFETY:.2g}" if 100 * core < top < S.level else ""
-        failures.append(
-            "The Lyapunov decrease fails on the plant: V_N does not fall, for example, at "
-            f"{show(outermost, digits=2)}{advice}"
-        )
-    lines = [
-        _line("worst decrease on the plant", worst, _HIGH),
-        _line("decrease holds beyond", round_up(beyond), _LOW, ".1g"),
-        _line("settling radius r", round_up(radius), _LOW, ".1g"),
-    ]
-    report = replace(report, worst_decrease=worst, decrease_radius=beyond, settling_radius=radius)
-    return _extend(report, lines, failures)
+    def check_horizon(self, S: Sublevel, samples: int) -> None:
+        """Cost controllability on S, and alpha_N > 0."""
+        problem, N, at_rest = self.problem, self.problem.horizon, self.problem.at_rest
+        growth = diagnose(RatioSearch(problem, S, samples, self.rng, refine=at_rest))
+        at_origin, finite = limit_index(problem, problem.model), np.isfinite(growth.values)
+        least = least_horizon(growth.values[finite]) if finite.any() else None
+        self.fields |= {"growth": growth, "least_horizon": least}
 
+        shown, kind = sorted({min(2, N), (N + 1) // 2, N}), _LOW if at_rest else "exact"
+        bounds = ", ".join(f"{growth.values[k - 1]:.3g}" for k in shown)
+        self.add(", ".join(f"B_{k}" for k in shown) + " on S, model", kind, "", _=bounds)
+        for owner, f in (("plant", self.truth), ("model", problem.model)) * at_rest:
+            self.add(f"alpha_{N} at the set point, {owner}", "exact", _=limit_index(problem, f))
+        self.add(f"alpha_{N} on S, model", _HIGH if at_rest else kind, alpha=growth.alpha)
+        self.add(f"least horizon up to {N}, model", kind, "", _=least or "none")
+        self.failures += [f"Cost controllability fails: {finding}" for finding in growth.findings]
+        if growth.alpha <= 0 and finite.all():
+            cause = f"The horizon condition fails: alpha_{N} is not positive on S; try a longer"
+            self.failures.append(f"{cause} horizon" + " or a lower level" * (at_origin > 0))
 
-def _line(name: str, number: float, kind: str, form: str = ".2g") -> ReportLine:
-    return ReportLine(name, format(number, form), kind)
-
-
-def _extend(
-    report: StabilityReport, lines: list[ReportLine], failures: Sequence[str] = ()
-) -> StabilityReport:
-    return replace(report, lines=(*report.lines, *lines), failures=(*report.failures, *failures))
+    def check_decrease(self, survey: Survey, S: Sublevel) -> None:
+        """The decrease of V_N along the plant, on all of S but a small core."""
+        (core, top), rest, radius = find_clear_band(survey), self.problem.setpoint.x, np.inf
+        # A model that drifts has its least value away from the origin. A loop can come to rest
+        # there with no failure to be seen, and the rays that measure the core start at the origin.
+        core = max(core, SAFETY * S.value(np.zeros(S.dim)))
+        failing = [step for step in survey.steps if step.fails]
+        beyond = max((float(np.linalg.norm(step.state)) for step in failing), default=0.0)
+        states, covers = rest + [s.state for s in survey.steps], self.problem.given_model.covers
+        if covers and not (covered := covers(states)).all():
+            hole = f"the model has no data at {show(states[covered.argmin()], 2)}"
+            self.failures.append(f"Feasibility fails: {hole}; widen its support")
+        if core < top == S.level:
+            radius = SAFETY * farthest(S.value, max(core, survey.floor), self.rng)
+        if failing and radius > _SMALL * np.linalg.norm(S.rim, axis=1).max():
+            where = show(max(failing, key=lambda step: step.value).state + rest, 2)
+            advice = f"; try level={top / SAFETY:.2g}" if 100 * core < top < S.level else ""
+            cause = "The Lyapunov decrease fails on the plant: V_N does not fall, for example"
+            self.failures.append(f"{cause}, at {where}{advice}")
+        worst = min(step.decrease for step in survey.steps)
+        self.add("worst decrease on the plant", _HIGH, worst_decrease=worst)
+        self.add("decrease holds beyond", _LOW, ".1g", _=round_up(beyond))
+        self.add("settling radius r", _LOW, ".1g", _=round_up(radius))
+        self.fields |= {"decrease_radius": beyond, "settling_radius": radius}
 
 
 def sampled_errors(plant: Model, problem: RegulationProblem, rng: Generator) -> tuple[float, float]:

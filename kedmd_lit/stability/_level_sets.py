@@ -68,15 +68,10 @@ class ValueFunction:
         rays = np.vstack([np.eye(n), -np.eye(n), rng.standard_normal((count, n))])
         return rays / np.linalg.norm(rays, axis=1, keepdims=True) @ self.shape.T
 
-    def wall(self, direction: Array) -> Array:
-        """Return where a ray from the origin leaves the state constraints."""
-        faces, limits = self.problem.faces
-        speeds = faces @ direction
-        return direction * (limits[speeds > 0] / speeds[speeds > 0]).min()
-
     def boundary(self, direction: Array, level: float, accuracy: float = 1e-3) -> Array:
         """Return the point of a ray, just inside, at which V reaches `level` or the plans end."""
-        end = self.wall(direction)
+        speeds, limits = self.problem.faces[0] @ direction, self.problem.faces[1]
+        end = direction * (limits[speeds > 0] / speeds[speeds > 0]).min()  # on the constraints
         low, high, t = 0.0, np.inf, 1.0
         if level < np.inf:
             t = min(1.0, np.sqrt(level) / np.linalg.norm(np.linalg.solve(self.shape, end)))

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, as_array, as_number, as_vector, as_weight
+from .._support import Array, ArrayLike, as_vector
 
 _ROUNDING = 1e-12  # an index below this is zero
 
@@ -23,7 +22,7 @@ def suboptimality_index(B: ArrayLike) -> float:
     >>> round(suboptimality_index([1, 2, 2]), 6)
     0.666667
     """
-    bounds = _as_growth_bounds(B)
+    bounds = as_growth_bounds(B)
     if len(bounds) < 2:
         raise ValueError("B must hold B_1 ... B_N for a horizon N of at least 2; found only B_1")
     return float(_indices(bounds)[-1])
@@ -39,7 +38,7 @@ def least_horizon(B: ArrayLike) -> int | None:
     >>> least_horizon(5), least_horizon([1, 3, 5])
     (9, None)
     """
-    bounds = _as_growth_bounds(B)
+    bounds = as_growth_bounds(B)
     if np.ndim(B) == 0:
         # alpha_N > 0 reads (1 - 1/B)^(N - 1) < 1/B.
         b = float(bounds[0])
@@ -65,7 +64,7 @@ def suboptimality_program(B: ArrayLike) -> Any:
     import pyomo.environ as pyo
 
     suboptimality_index(B)  # checks B
-    bound = dict(enumerate(_as_growth_bounds(B).tolist(), start=1))
+    bound = dict(enumerate(as_growth_bounds(B).tolist(), start=1))
     N = len(bound)
     lp = pyo.ConcreteModel("suboptimality")
     lp.stage = stage = pyo.Var(range(N), bounds=(0, None), initialize=1.0)
@@ -87,51 +86,13 @@ def suboptimality_program(B: ArrayLike) -> Any:
     return lp
 
 
-def perturbed_growth_bounds(
-    B: ArrayLike, error_constant: float, lipschitz: float, Q: ArrayLike, R: ArrayLike
-) -> Array:
-    """Evaluate the paper's Proposition 1, as printed: bounds for a surrogate from the plant's.
-
-    Parameters
-    ----------
-    B : array_like, shape (N,)
-        The plant's growth bounds.
-    error_constant : float
-        A constant C with ``|F(x, u) - F_eps(x, u)| <= C |x|``.
-    lipschitz : float
-        A Lipschitz constant of the plant in x.
-    Q, R : array_like
-        The weights; only their extreme eigenvalues matter.
-
-    Returns
-    -------
-    ndarray, shape (N,)
-        It grows geometrically, and is infinite where that overflows.
-    """
-    bounds, error = _as_growth_bounds(B), as_number(error_constant, "error_constant")
-    ratio = 2 * (as_number(lipschitz, "lipschitz") + error) ** 2
-    spectrum: Array = np.r_[_eigenvalues(Q, "Q"), _eigenvalues(R, "R")]
-    if error == 0:
-        return bounds
-    earlier = np.r_[1.0, bounds[:-1]]
-    with np.errstate(over="ignore"):
-        sums = np.cumsum(ratio ** np.arange(len(bounds)))
-        first = np.convolve(earlier * sums, sums)[: len(bounds)]
-        second = np.r_[0.0, np.convolve(earlier, sums)[: len(bounds) - 1]]
-        return bounds + spectrum.max() / spectrum.min() * error * (first + error * second)
-
-
-def _eigenvalues(weight: ArrayLike, name: str) -> np.ndarray:
-    return np.linalg.eigvalsh(as_weight(weight, name, len(np.atleast_1d(as_array(weight, name)))))
-
-
 def _indices(bounds: Array) -> Array:
     """Return alpha_2 ... alpha_N. The paper's two products overflow; their quotient does not."""
     with np.errstate(divide="ignore", over="ignore"):
         return 1 - (bounds[1:] - 1) / np.expm1(-np.cumsum(np.log1p(-1 / bounds[1:])))
 
 
-def _as_growth_bounds(B: ArrayLike) -> Array:
+def as_growth_bounds(B: ArrayLike) -> Array:
     bounds = as_vector(B, "B")
     if bounds.min() < 1 - 1e-9:
         k = bounds.argmin()
@@ -139,8 +100,6 @@ def _as_growth_bounds(B: ArrayLike) -> Array:
         raise ValueError(f"B must be at least 1, since V_k includes the first stage cost; {found}")
     if (falls := np.flatnonzero(bounds[1:] < bounds[:-1] * (1 - 1e-9))).size:
         k = falls[0]
-        raise ValueError(
-            f"B must not decrease, since V_k does not; B_{k + 1} is {bounds[k]:g} and B_{k + 2} is "
-            f"{bounds[k + 1]:g}"
-        )
+        cause = "B must not decrease, since V_k does not"
+        raise ValueError(f"{cause}; B_{k + 1} is {bounds[k]:g} and B_{k + 2} is {bounds[k + 1]:g}")
     return np.maximum(bounds, 1.0)

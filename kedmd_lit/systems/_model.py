@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, rms
+from .._support import Array, ArrayLike, rms
 from ..geometry import Box, as_pairs
 
 # Larger than the textbook step: solvers tolerate a smooth error of 1e-9, but not rounding noise.
@@ -98,7 +97,7 @@ class Model:
 
     def expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return values (P, n) and the first and second derivatives in (x, u)."""
-        return self._stencil.expand(self.predict, x, u)
+        return self._stencil.expand(x, u)
 
     @cached_property
     def rounding(self) -> Array:
@@ -109,30 +108,28 @@ class Model:
     @cached_property
     def _stencil(self) -> "Stencil":
         require_precision(self.predict, self.state_box, self.input_box)
-        return Stencil(self.state_box, self.input_box)
+        return Stencil(self.predict, self.state_box, self.input_box)
 
 
 class Stencil:
     """Differences that call the plant only inside its boxes, where it is known to be defined."""
 
-    def __init__(self, state_box: Box, input_box: Box) -> None:
+    def __init__(self, function: Any, state_box: Box, input_box: Box) -> None:
+        self._function = function
         self._step = _RELATIVE_STEP * np.r_[state_box.half_widths, input_box.half_widths]
-        self._lower = np.r_[state_box.lower, input_box.lower]
-        self._upper = np.r_[state_box.upper, input_box.upper]
+        self._lower, self._upper = np.hstack([state_box.bounds, input_box.bounds])
         axes = np.diag(self._step)
         self._pairs = i, j = np.triu_indices(len(axes), 1)
         self._offsets = np.vstack([np.zeros(len(axes)), axes, -axes, axes[i] + axes[j]])
 
-    def expand(
-        self, function: Callable[[Array, Array], Array], x: Array, u: Array
-    ) -> tuple[Array, Array, Array]:
+    def expand(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return shapes (P, n), (P, n, n + m) and (P, n, n + m, n + m)."""
         (count, n), h, (i, j) = x.shape, self._step, self._pairs
         size = len(h)
         wanted = np.hstack([x, u])
         inner = np.clip(wanted, self._lower + h, self._upper - h)
         points = np.clip(inner[:, None] + self._offsets, self._lower, self._upper).reshape(-1, size)
-        f = function(points[:, :n], points[:, n:]).reshape(count, -1, n).transpose(0, 2, 1)
+        f = self._function(points[:, :n], points[:, n:]).reshape(count, -1, n).transpose(0, 2, 1)
         middle, up, down = f[..., :1], f[..., 1 : size + 1], f[..., size + 1 : 2 * size + 1]
         first = (up - down) / (2 * h)
         second = np.empty((count, n, size, size))
@@ -157,8 +154,6 @@ def require_precision(function: Callable[[Array, Array], Array], states: Box, in
             noises.append(rms(np.diff(values, 6, axis=0), axis=0) / 30)
     noise = np.median(noises or [0 * states.center], axis=0)  # a kink spoils one line, not most
     if (noisy := noise > 3e-9 * states.half_widths + 1e-14 * np.abs(states.center)).any():
-        raise ValueError(
-            f"step has too little precision to be differentiated: state {noisy.argmax()} jitters "
-            f"by {noise[noisy][0]:.0e}. Compute it in float64, not float32, without rounding or "
-            "noise; or fit a surrogate to it"
-        )
+        found = f"state {noisy.argmax()} jitters by {noise[noisy][0]:.0e}"
+        advice = "Compute it in float64, not float32, without rounding or noise; or fit a surrogate"
+        raise ValueError(f"step has too little precision to be differentiated: {found}. {advice}")

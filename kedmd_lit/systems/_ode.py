@@ -86,9 +86,7 @@ class _RungeKutta:
         roughness = [self._size(self._integrate(x, u, substeps)[1]) for x, u, _ in probes]
         return substeps, max(2 * max(roughness, default=0.0), 1e-9)
 
-    def _refine(
-        self, x: Array, u: Array, coarse: Array, substeps: int, which: Any
-    ) -> tuple[Array, int]:
+    def _refine(self, x: Array, u: Array, coarse: Array, substeps: int, which: Any) -> Any:
         """Halve the steps of the samples `which` until that changes nothing; count them."""
         if not which.any():
             return coarse, substeps
@@ -100,11 +98,9 @@ class _RungeKutta:
             return coarse, substeps
         if substeps >= _MOST_SUBSTEPS:
             state, control = (np.reshape(a, (len(a), -1))[:, wrong.argmax()] for a in (x, u))
-            raise ValueError(
-                f"from x = {show(state)}, u = {show(control)} even {2 * substeps:,} substeps give "
-                "no reliable result: the state overflows, leaves the region in which derivative "
-                "is defined, or is too stiff. Shrink the boxes or dt, or pass more substeps"
-            )
+            found = f"from x = {show(state)}, u = {show(control)} even {2 * substeps:,} substeps"
+            cause = "the state overflows, leaves the domain of derivative, or is too stiff"
+            raise ValueError(f"{found} give no reliable result: {cause}. Shrink the boxes or dt")
         finest, needed = self._refine(x, u, fine, 2 * substeps, wrong)
         coarse[columns] = np.where(wrong, finest, coarse[columns])
         return coarse, needed
@@ -136,10 +132,8 @@ class _RungeKutta:
                 self._rate(x[:, 0], u[:, 0])
             if x.ndim > 1 or x.dtype == object:
                 raise
-            raise ValueError(
-                f"at x = {show(x)}, u = {show(u)} derivative raised {error!r}. It must take "
-                "(x, u), and no time as in SciPy"
-            ) from error
+            cause = f"at x = {show(x)}, u = {show(u)} derivative raised {error!r}"
+            raise ValueError(f"{cause}. It must take (x, u), and no time as in SciPy") from error
         try:
             value = np.asarray(value)
         except ValueError:  # a constant beside arrays, or u where u[0] was meant

@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, Pair, as_array, read_only, show
+from .._support import Array, ArrayLike, Pair, as_array, read_only, show
 from ..geometry import Box, as_point, require_bounded
 from ._model import Model, PredictionModel
 
@@ -63,10 +62,8 @@ class System(Model):
         except (TypeError, ValueError):
             following = np.empty(0)
         if following.size != x.size or not np.isfinite(following).all():
-            raise ValueError(
-                f"step must return {x.size} finite number(s), no NaN; at x = {show(x)}, "
-                f"u = {show(u)} it returned {returned!r}"
-            )
+            cause = f"step must return {x.size} finite number(s), no NaN"
+            raise ValueError(f"{cause}; at x = {show(x)}, u = {show(u)} it returned {returned!r}")
         return following
 
     def predict(self, x: Array, u: Array) -> Array:
@@ -85,9 +82,8 @@ class System(Model):
                 self._advance(*pair)
             raise
         if following.shape != x.T.shape:
-            raise ValueError(
-                f"a vectorized step must return shape {x.T.shape}; found {following.shape}"
-            )
+            needed = f"a vectorized step must return shape {x.T.shape}"
+            raise ValueError(f"{needed}; found {following.shape}")
         return np.ascontiguousarray(following.T)
 
     def symbolic(self, x: Any, u: Any) -> Any:
@@ -100,10 +96,8 @@ def as_model(value: Any, name: str) -> Model:
     if isinstance(value, Model):
         return value
     if not isinstance(value, PredictionModel):
-        raise ValueError(
-            f"{name} must be a Surrogate or a System, or another PredictionModel with state_box, "
-            f"input_box and predict(x, u); found {type(value).__name__}"
-        )
+        needed = "a Surrogate or a System, or have state_box, input_box and predict(x, u)"
+        raise ValueError(f"{name} must be {needed}; found {type(value).__name__}")
     model = System(partial(_by_columns, value), value.state_box, value.input_box, vectorized=True)
     vars(model).update({key: getattr(value, key) for key in _OPTIONAL if hasattr(value, key)})
     return model

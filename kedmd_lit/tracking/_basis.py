@@ -65,15 +65,15 @@ class Basis:
         seen = lags.coordinates(runs.memory, p)
         seen = seen[np.ptp(windows @ seen.T, axis=0) > 0]
         points, u = windows @ seen.T, windows[:, -m:]
-        coordinates, limits = np.vstack([seen, axes[-m:]]), _limits_of(points)
-        self._idle = replace(self._idle, coordinates=coordinates, limits=limits)
+        limits = np.array([points.min(axis=0), points.max(axis=0), _REACH * np.ptp(points, axis=0)])
+        self._idle = replace(self._idle, coordinates=np.vstack([seen, axes[-m:]]), limits=limits)
 
         supports, acting = widths * points.std(axis=0), np.array(lags.dead) == 0
         affordable = _MOST_COEFFICIENTS // (p * (1 + acting.sum()))
         count = min(_MOST_CENTERS, affordable, len(runs.measured) // _SAMPLES_A_CENTER)
         centers = points[farthest_first(points / supports, max(count, 5), 0)]
         kernel = Wendland(len(seen), 2, tuple(supports))
-        self._kernels = KernelBasis(kernel, centers, u.mean(axis=0), u.std(axis=0), acting)
+        self._kernels = KernelBasis(kernel, centers, (u.mean(axis=0), u.std(axis=0)), acting)
         # With their trend taken out, the kernels leave the average gain to the linear part.
         self._trend = fit_trend(points, kernels := self._kernels.features(points, u))
         # Their size depends on the supports, and a penalty should not.
@@ -101,7 +101,3 @@ class Basis:
             kernels = KernelMap(self._kernels.kernel, self._kernels.centers, weights, baseline)
         linear += self._idle.linear
         return replace(self._idle, offset=offset, linear=linear, nonlinear=kernels)
-
-
-def _limits_of(points: Array) -> Array:
-    return np.array([points.min(axis=0), points.max(axis=0), _REACH * np.ptp(points, axis=0)])

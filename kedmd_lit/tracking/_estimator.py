@@ -23,22 +23,21 @@ class Estimator:
     so a reading's error is taken as one of `units`. The rig is assumed to have rested at (y, u).
     """
 
-    def __init__(
-        self, model: NARX, count: int, units: Array, load_time: float, y: Array, u: Array
-    ) -> None:
+    def __init__(self, model: NARX, units: Array, time: float, y: Array, u: Array) -> None:
+        count = max(model.memory, 2)
         self._model, p, size = model, len(y), count * len(y)
         self.rows = np.tile(np.r_[y, u], (count, 1))
         predicted, jacobian = model.linearise(self.window)
         self.disturbance = y - predicted[0]
         self._reading, drift = np.diag(units**2), _DRIFT * np.diag(units**2)
 
-        # Changes slower than load_time are put down to the disturbance, and faster ones to noise.
+        # Changes slower than `time` are put down to the disturbance, and faster ones to noise.
         # So at that frequency their spectra must cross, as the equation sees them.
-        waves = np.exp(-1j * np.arange(model.memory, 0, -1) / load_time)
+        waves = np.exp(-1j * np.arange(model.memory, 0, -1) / time)
         linear = jacobian[0] if model.state_space else model.linear
         lags = np.eye(p) - waves @ model.output_lags(linear)
         noise = drift + (lags @ self._reading @ lags.conj().T).real
-        self._process = block_diag(np.zeros((size - p, size - p)), drift, noise / load_time**2)
+        self._process = block_diag(np.zeros((size - p, size - p)), drift, noise / time**2)
         # All rows share the error of one reading, and the rig may not have rested after all.
         self._covariance = block_diag(np.tile(self._reading, (count, count)), noise)
         self._shift = block_diag(np.eye(size, k=p), np.eye(p))

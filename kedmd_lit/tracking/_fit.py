@@ -1,39 +1,22 @@
 """From a log of inputs and outputs to a model, with every setting chosen on the way."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._support import Array, as_count, require_type, rms, warn
-from ..data import Transitions, history, spanned_boxes
+from .._support import as_count, require_type, rms, warn
+from ..data import Transitions, excerpt, history, spanned_boxes
 from ..errors import FitWarning
-from ..models import (
-    NARX,
-    OutputModel,
-    OutputValidation,
-    misfit_in_u,
-    screened,
-    warn_if_late,
-    warn_if_poor,
-)
+from ..models import NARX, OutputModel, OutputValidation, judge_residuals, screened
 from ._basis import Basis, Lags
-from ._log_analysis import (
-    bulk_delays,
-    dead_times,
-    longest_window,
-    require_length,
-    require_lively_inputs,
-)
+from ._log_analysis import choose_lags, require_usable
 from ._refinement import FLOOR, Fit, GaussNewtonStep, fastest_mode
-from ._runs import Runs
+from ._runs import FINAL_ERRORS, SEARCH_ERRORS, Runs
 from ._search import Search
 
-_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
-_MOST_STEPS, _MOST_WEIGHTS = 100, 300  # of a run, and of a model's linear part
-_SEARCH_ERRORS, _FINAL_ERRORS = 8_000, 32_000  # how many replayed readings a fit looks at
+_MOST_STEPS = 100  # of a run
 # Kernels must bring the held-out error down to this share. With fewer samples than that for each
 # signal they can win by chance, and must do far better.
 _CLEAR_WIN, _AMPLE = 0.9, 100
@@ -84,14 +67,11 @@ def fit_outputs(
     if keep not in ("winner", "kernel", "linear"):
         raise ValueError(f"keep must be 'winner', 'kernel' or 'linear'; found {keep!r}")
     given = None if lags is None else _as_lags(lags)
-    require_length(log := screened(log), given or (2, 2))
-    boxes = spanned_boxes(log)
-    require_lively_inputs(log)
-    warn_if_late(log)
+    require_usable(log := screened(log), given or (2, 2))
     with threadpool_limits(1):  # the matrices are small, and results should not depend on the cores
-        choices = _choices(log, given)
+        choices = choose_lags(log, given)
         memory = max(2, *(max(lags.outputs, lags.inputs) for lags in choices))
-        runs = Runs.cut(log, memory, _MOST_STEPS, _SEARCH_ERRORS)
+        runs = Runs.cut(log, memory, _MOST_STEPS, SEARCH_ERRORS)
 
         # An unstable rig is replayed only for as long as its errors take to grow threefold.
         # Noise hides an unstable mode from a model with too few lags, so the best one is asked.
@@ -99,17 +79,17 @@ def fit_outputs(
         probe = min(one_step, key=lambda problem: problem.held_out(0.0).sum()).fit(0.0)
         excess = max(fastest_mode(probe.model) - 1, 0)
         steps, growth = int(np.clip(1 / (excess + 1e-9), 3, _MOST_STEPS)), 1.0001 + 3 * excess
-        runs = Runs.cut(log, memory, steps, _SEARCH_ERRORS)
+        runs = Runs.cut(log, memory, steps, SEARCH_ERRORS)
 
         search = Search(runs, growth)
         fits, validation = _compete(search, choices, log)
         fit = fits[keep := validation.winner if keep == "winner" else keep]
-        if log.x.size > _SEARCH_ERRORS:
-            fit = search.on_more_runs(fit, Runs.cut(log, memory, steps, _FINAL_ERRORS))
+        if log.x.size > SEARCH_ERRORS:
+            fit = search.on_more_runs(fit, Runs.cut(log, memory, steps, FINAL_ERRORS))
     _judge(fit, validation, keep, log, runs)
     chosen = fit.basis.lags
     dynamics = _shortened(fit.model, max(chosen.outputs, chosen.inputs))
-    counts = chosen.outputs, chosen.inputs
+    counts, boxes = (chosen.outputs, chosen.inputs), spanned_boxes(log)
     return OutputModel(dynamics, counts, chosen.dead, *boxes, validation, log.sampling_time)
 
 
@@ -120,29 +100,7 @@ def _as_lags(lags: Any) -> tuple[int, int]:
     return as_count(pair[0], "lags"), as_count(pair[1], "lags")
 
 
-def _choices(log: Transitions, given: tuple[int, int] | None) -> list[Lags]:
-    """Find the dead times, and return the lags to try, simplest first."""
-    if given:
-        runs = Runs.cut(log, max(*given, 2), 1, _SEARCH_ERRORS)
-        return [Lags(*given, dead_times(runs, given[1]))]
-    p, (window, limit) = log.x.shape[1], longest_window(log)
-    bulk = bulk_delays(log, window, limit)
-    runs = Runs.cut(replace(log, u=_delayed(log, bulk)), window, 1, _SEARCH_ERRORS)
-    dead = tuple(np.add(bulk, dead_times(runs, window)).tolist())
-    most = max(min(window, _ORDERS[-1]), min(max(dead) + 4, limit))
-    pairs = {(min(a, most), min(max(dead) + b, most)) for a in _ORDERS for b in (a, 2 * a, 4 * a)}
-    ladder = [Lags(*pair, dead) for pair in sorted(pairs, key=lambda pair: (sum(pair), pair))]
-    affordable = [lags for lags in ladder[4:] if p * lags.used(most, p).sum() <= _MOST_WEIGHTS]
-    return ladder[:4] + affordable
-
-
-def _delayed(log: Transitions, delays: Sequence[int]) -> Array:
-    return np.hstack([history(log, u[:, None], [delay]) for u, delay in zip(log.u.T, delays)])
-
-
-def _compete(
-    search: Search, choices: list[Lags], log: Transitions
-) -> tuple[dict[str, Fit], OutputValidation]:
+def _compete(search: Search, choices: list[Lags], log: Transitions) -> tuple[Any, OutputValidation]:
     linear = search.best_linear(choices)
     # What a linear model needs long lags for, kernels often do with short ones.
     delay, own = max(choices[0].dead), linear.fit.basis.lags
@@ -166,33 +124,20 @@ def _compete(
 
 def _judge(fit: Fit, validation: OutputValidation, kind: str, log: Transitions, runs: Runs) -> None:
     """Test the residuals, and compare the held-out errors with the outputs' spread and movement."""
-    shares, least = (
-        getattr(validation, k).multi_step / runs.units for k in (kind, validation.winner)
-    )
+    shares, best = getattr(validation, kind).multi_step / runs.units, validation.winner
     advice = "Suspect steps that are too small or too brief, a missing input, or feedback"
-    if least.min() > _USELESS:
+    if (least := getattr(validation, best).multi_step / runs.units).min() > _USELESS:
         raise ValueError(f"the inputs explain nothing: the error is the outputs' spread. {advice}")
-    if kind != validation.winner:
-        advice = f"The {validation.winner} model's is {least.max():.0%}; leave out keep="
-    log = log[np.arange(len(log)) // 2000 % (1 + len(log) // 20_000) == 0]
-    windows = history(log, np.c_[log.x, log.u], range(runs.memory)[::-1])
-    whole = np.r_[
-        [False] * runs.memory, log.stretches[runs.memory :] == log.stretches[: -runs.memory]
-    ]
-    residuals, u = (
-        (log.x_next - fit.model.predict(windows))[whole],
-        _delayed(log, fit.basis.lags.dead),
-    )
-    warn_if_poor(log[whole], residuals, shares, "its spread", advice)
-    steps = rms(log.x_next - log.x, axis=0)
-    misfit_in_u(residuals, log.x[whole], u[whole], 2 * steps, log.state_names)
-    moves = rms(runs.errors(runs.rows[:, [runs.memory - 1] * runs.rows.shape[1]]), axis=0)
+    advice = advice if kind == best else f"For the {best} one, {least.max():.0%}; leave out keep="
+    log, L = excerpt(log), runs.memory
+    windows = history(log, np.c_[log.x, log.u], range(L)[::-1])
+    whole = np.flatnonzero(log.stretches[L:] == log.stretches[:-L]) + L
+    log, residuals = log[whole], (log.x_next - fit.model.predict(windows))[whole]
+    judge_residuals(log, residuals, shares, "its spread", advice, fit.basis.lags.dead)
+    moves = rms(runs.errors(runs.rows[:, [L - 1] * runs.rows.shape[1]]), axis=0)
     if (moves < np.minimum(_SLOW, shares / _SLOW)).all():
-        warn(
-            f"the outputs hardly move in {validation.linear.horizon} samples, so the validation "
-            "says little of the slow response. Sample more slowly, or average the rows in groups",
-            FitWarning,
-        )
+        found = f"the outputs hardly move in the {validation.linear.horizon} steps of a validation"
+        warn(f"{found}. Sample more slowly, or average the rows in groups", FitWarning)
 
 
 def _shortened(model: NARX, memory: int) -> NARX:

@@ -1,61 +1,39 @@
-"""What plain regressions tell of a log: whether it is long and lively, and how late inputs act."""
+"""What plain regressions tell of a log: whether it is long enough, and how late inputs act."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from .._support import rms, unexplained
-from ..data import Transitions, cross_correlation, history
-from ..models import feedback_cause
-from ._runs import Runs
+from .._support import unexplained
+from ..data import Transitions, cross_correlation, history, spanned_boxes
+from ..models import require_exciting_inputs
+from ._basis import Lags
+from ._runs import SEARCH_ERRORS, Runs
 
+_ORDERS, _MOST_WEIGHTS = (1, 2, 3, 4, 6, 8, 12, 16, 24), 300  # of a model's linear part
 _LONGEST, _WIDEST = 48, 240  # a window's rows and entries
-_FREE = 0.05  # so much of an input's moves must be its own
 
 
-def require_length(log: Transitions, lags: tuple[int, int]) -> None:
+def require_usable(log: Transitions, lags: tuple[int, int]) -> None:
     p, m, lengths = log.x.shape[1], log.u.shape[1], np.bincount(log.stretches)
     needed, usable = max(30 * (p + m), 4 * (lags[0] * p + lags[1] * m)), lengths - max(*lags, 2) + 1
     if (found := usable[usable >= 3].sum()) < needed:
         pieces = f" It falls into {len(lengths)} stretches, the longest of {lengths.max()} samples."
-        raise ValueError(
-            f"the log is too short: {needed} samples are needed, each with its lags before it and "
-            f"no gap between; found {found}.{pieces * (len(lengths) > 1)}"
-        )
+        cause = f"the log is too short: {needed} samples are needed, each after its lags and no gap"
+        raise ValueError(f"{cause}; found {found}.{pieces * (len(lengths) > 1)}")
+    spanned_boxes(log)  # refuses a signal that never varies
+    require_exciting_inputs(log)
 
 
 def longest_window(log: Transitions) -> tuple[int, int]:
     """Return how many rows a regression can afford, and how many leave half of the log in use."""
     signals, stretch = log.x.shape[1] + log.u.shape[1], log.stretches
     before = np.arange(len(log)) - np.searchsorted(stretch, stretch)  # within the same stretch
-    halves = [
-        np.quantile(before, 0.5, weights=weights, method="inverted_cdf") + 1
-        for weights in (np.ones(len(log)), *np.abs(log.u - history(log, log.u, [1])).T)
-    ]
-    limit = max(2, int(min(halves)))
+    weights = np.ones(len(log)), *np.abs(log.u - history(log, log.u, [1])).T
+    halves = (int(np.quantile(before, 0.5, weights=w, method="inverted_cdf")) for w in weights)
+    limit = max(2, 1 + min(halves))
     return max(2, min(limit, len(log) // (5 * signals), _WIDEST // signals, _LONGEST)), limit
-
-
-def require_lively_inputs(log: Transitions) -> None:
-    """Refuse an input that hardly moves, or whose moves the rest of the log explains."""
-    now = np.flatnonzero(log.stretches[2:] == log.stretches[:-2]) + 2
-    all_moves = log.u - history(log, log.u, [1])
-    moves, earlier = all_moves[now], all_moves[now - 1]
-    readings = np.hstack([log.x[now], log.x[now - 1], log.x[now - 2]])
-    for j, name in enumerate(log.input_names):
-        # One move lies in one fold, so nothing could check a model that was fitted without it.
-        if np.count_nonzero(all_moves[:, j]) < 2:
-            raise ValueError(
-                f"the input {name} is not persistently exciting: it changes fewer than twice "
-                "within its experiments. Log several steps of it, each with some samples before it"
-            )
-        others = np.hstack([earlier[:, [j]], np.delete(moves, j, axis=1), readings])
-        own, whole = (float(rms(unexplained(moves[:, j], by))) for by in (others, earlier[:, [j]]))
-        if own < _FREE * whole:
-            raise ValueError(
-                f"{feedback_cause(name, own / whole)}. So its own effect cannot be determined; add "
-                "independent steps to it"
-            )
 
 
 def bulk_delays(log: Transitions, window: int, limit: int) -> list[int]:
@@ -100,3 +78,20 @@ def dead_times(runs: Runs, input_lags: int) -> tuple[int, ...]:
 
     settle(slice(p), 1)
     return tuple(settle(column, input_lags) for column in range(p, used.shape[1]))
+
+
+def choose_lags(log: Transitions, given: tuple[int, int] | None) -> list[Lags]:
+    """Find the dead times, and return the lags to try, simplest first."""
+    if given:
+        runs = Runs.cut(log, max(*given, 2), 1, SEARCH_ERRORS)
+        return [Lags(*given, dead_times(runs, given[1]))]
+    p, (window, limit) = log.x.shape[1], longest_window(log)
+    bulk = bulk_delays(log, window, limit)
+    moved = np.hstack([history(log, u[:, None], [lag]) for u, lag in zip(log.u.T, bulk)])
+    runs = Runs.cut(replace(log, u=moved), window, 1, SEARCH_ERRORS)
+    dead = tuple(np.add(bulk, dead_times(runs, window)).tolist())
+    most = max(min(window, _ORDERS[-1]), min(max(dead) + 4, limit))
+    pairs = {(min(a, most), min(max(dead) + b, most)) for a in _ORDERS for b in (a, 2 * a, 4 * a)}
+    ladder = [Lags(*pair, dead) for pair in sorted(pairs, key=lambda pair: (sum(pair), pair))]
+    affordable = [lags for lags in ladder[4:] if p * lags.used(most, p).sum() <= _MOST_WEIGHTS]
+    return ladder[:4] + affordable

@@ -1,10 +1,11 @@
 """The optimal control problem of following a reference, and the horizon that it needs."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from .._support import Array, Indices, fit_trend
+from .._support import Array, Indices, Pair, fit_trend
 from ..geometry import Box
 from ..models import NARX, KernelMap
 from ..mpc import Cost, OptimalControlProblem, Stage, StageBounds, feedback_gain, riccati_recursion
@@ -19,21 +20,14 @@ _POOR, _GOOD = 6.0, 1.1  # a loop's cost, as a multiple of the least that any co
 
 
 def tracking_problem(
-    dynamics: NARX,
-    horizon: int,
-    weights: tuple[Array, Array],
-    ranges: tuple[Box, Box],
-    free: Indices,
-    input_box: Box,
-    output_box: Box,
-    rate_limit: Array,
+    dynamics: NARX, N: int, weights: Pair, ranges: tuple[Box, Box], free: Indices, limits: Any
 ) -> OptimalControlProblem:
     """Weigh the errors of y(1) ... y(N), the moves of u, and the excess over soft limits.
 
     Everything is in the model's own coordinates. There is no hard constraint on y. The `ranges` of
     the model's outputs and inputs set the units.
     """
-    N, p, m = horizon, ranges[0].dim, ranges[1].dim
+    (input_box, output_box, rate_limit), p, m = limits, ranges[0].dim, ranges[1].dim
     stage, units = Stage.of(p, m), ranges[0].half_widths
     moves, outputs = (stage.input - stage.last_input)[free], stage.next_state
     parameters = {"measured": (p,), "past": (max(dynamics.memory - 1, 1), p + m)}

@@ -67,13 +67,11 @@ class GaussNewtonStep:
 
     def held_out(self, penalty: float) -> Array:
         """Estimate each fold's part of the squared score, had the fit not seen that fold."""
-        ridge = penalty * self.penalised
-        errors = [
-            target - design @ _solve(self.gram - gram, self.moments - moments, ridge)
-            for design, target, gram, moments in self._folds
-        ]
-        squares = np.array([(part.reshape(-1, self._p) ** 2).sum(axis=0) for part in errors])
-        return _fold_scores(squares)
+        ridge, squares = penalty * self.penalised, []
+        for design, target, gram, moments in self._folds:
+            errors = target - design @ _solve(self.gram - gram, self.moments - moments, ridge)
+            squares.append((errors.reshape(-1, self._p) ** 2).sum(axis=0))
+        return _fold_scores(np.array(squares))
 
 
 def refine(runs: Runs, fit: Fit, steps: int, growth: float) -> tuple[Fit, GaussNewtonStep]:

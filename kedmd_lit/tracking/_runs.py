@@ -11,6 +11,7 @@ from ..data import Transitions
 from ..models import NARX
 
 FOLDS = 5
+SEARCH_ERRORS, FINAL_ERRORS = 8_000, 32_000  # how many replayed readings a fit looks at
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,14 +109,14 @@ class Search:
         """Narrow or widen the supports, together and then axis by axis, while the score falls."""
         runs, model = self._runs, fit.model
 
-        def estimate(widths: Array) -> float:
-            problem = GaussNewtonStep(runs, Basis(runs, fit.basis.lags, widths), model)
+        def estimate(widths: tuple[float, ...]) -> float:
+            problem = GaussNewtonStep(runs, Basis(runs, fit.basis.lags, np.array(widths)), model)
             return min(problem.held_out(fit.penalty * factor).sum() for factor in (0.1, 1, 10))
 
-        start = np.full(model.limits.shape[1], _WIDTH)
+        start = (_WIDTH,) * model.limits.shape[1]
         directions = [np.ones(len(start)), *np.eye(len(start))]
         factors = [_STRIDE ** (sign * axes) for axes in directions for sign in (-1, 1)]
-        return search_supports(estimate, start, factors, _WIDTHS, _CHANCE)
+        return np.array(search_supports(estimate, start, factors, _WIDTHS, _CHANCE))
 
 
 def _simplest(candidates: Iterable[Candidate]) -> Candidate:

@@ -13,10 +13,9 @@ from ..geometry import Box, as_point, box_or, part_of
 from ..models import OutputModel
 from ..mpc import Plan, Policy, Solver, as_smooth_model
 from ..systems import Model, PredictionModel
-from ._arguments import as_measured, as_reading, as_schedule, as_soft_limits
+from ._arguments import as_measured, as_reading, as_schedule, as_soft_limits, tracker_policy
 from ._estimator import Estimator
 from ._problem import as_narx, needed_horizon, tracking_problem
-from ._simulation import tracker_policy
 
 # In half-widths of the model's range: how far outside a reading draws a warning, and how far from
 # the prediction it cannot be true.
@@ -106,10 +105,8 @@ class Tracker:
         self._measured = as_measured(measured, model.input_box)
         free = np.delete(np.arange(model.input_box.dim), self._measured)
         if horizon <= (dead := int(np.max(np.take(delays, free)))):
-            raise ValueError(
-                f"horizon must exceed the model's dead time of {dead} samples, or an input has no "
-                f"effect within it; found {horizon}"
-            )
+            cause = f"horizon must exceed the model's dead time of {dead} samples"
+            raise ValueError(f"{cause}, or an input has no effect within it; found {horizon}")
         # An estimate that outruns the dead time leaves little room for an error in the gain. With
         # the main disturbances measured, it can be slower, and pass on less noise.
         usual = (15 if len(self._measured) else 5) + 2 * dead
@@ -117,13 +114,14 @@ class Tracker:
         if self._load_time < 1:
             raise ValueError(f"load_time must be at least 1 sample; found {load_time!r}")
         inputs = box_or(part_of(model.input_box, free), input_box, "input_box")
-        Q = as_weight(Q, "Q", outputs.dim, outputs.names, semidefinite=True)
+        Q = as_weight(Q, "Q", outputs.dim, outputs.names, semi=True)
         R = as_weight(R, "R", inputs.dim, inputs.names)
         self._soft = as_soft_limits(output_box, outputs)
         rates = np.inf if rate_limit is None else rate_limit
         self._rate_limit = as_bounds(rates, "rate_limit", inputs, positive=True)
-        ranges, limits = (outputs, model.input_box), (inputs, self._soft, self._rate_limit)
-        self._problem = tracking_problem(dynamics, horizon, (Q, R), ranges, free, *limits)
+        limits = inputs, self._soft, self._rate_limit
+        ranges = outputs, model.input_box
+        self._problem = tracking_problem(dynamics, horizon, (Q, R), ranges, free, limits)
         self._solver = Solver(self._problem, solver, ipopt_options, executable)
         self.reset()
 
@@ -250,11 +248,9 @@ class Tracker:
         again = problem.dynamics.nonlinear is not None and not needed
         self._until_judged = max(problem.horizon, _JUDGED_EVERY) if again else np.inf
         if needed:
-            warn(
-                f"the horizon of {problem.horizon} is too short: by the model, the loop will "
-                "stall, diverge or settle far too slowly, as when a rig first moves the wrong way "
-                f"(non-minimum phase). Use horizon={needed} or more"
-            )
+            found = f"the horizon of {problem.horizon} is too short: by the model, the loop will"
+            cause = "stall, diverge or crawl, as when a rig is non-minimum phase"
+            warn(f"{found} {cause}. Use horizon={needed} or more")
 
     def _policy(self, plant: Model, steps: int, task: dict[str, Any]) -> Policy:
         self.reset(self._rest)
@@ -265,17 +261,14 @@ class Tracker:
         box, missing = self._outputs, np.isnan(y)
         expected = self._estimate and self._estimate.advanced(last)
         if expected and (np.abs(y - expected.outputs) > _ABSURD * box.half_widths).any():
-            raise ValueError(
-                f"y = {show(y)} is out of all reach of the expected {show(expected.outputs, 3)}. "
-                "Pass NaN for a faulty reading, or call reset() if it is true"
-            )
+            found = f"y = {show(y)} is out of all reach of the expected {show(expected.outputs, 3)}"
+            raise ValueError(f"{found}. Pass NaN for a faulty reading, or reset() if it is true")
         if missing.any():
             if expected is None:
                 raise ValueError(f"the first y must be complete, to start from; found {show(y)}")
             warn(f"the reading of {_names(box, missing)} is missing; the model stands in for it")
         if expected is None:
-            dynamics, rows = self._problem.dynamics, self._problem.past + 1
-            estimate = Estimator(dynamics, rows, box.half_widths, self._load_time, y, last)
+            estimate = Estimator(self._problem.dynamics, box.half_widths, self._load_time, y, last)
         else:
             estimate, rejected = expected.corrected(y)
             if rejected.any():

@@ -38,7 +38,7 @@ def test_kernels_learn_an_oven_down_to_its_noise_and_say_how_well(oven_model):
 def test_a_run_far_beyond_the_logged_range_stays_of_the_right_size(oven_model):
     volts = random_steps(2, 2000, 0, 460, (1, 80))
     y = record(Oven(), volts)
-    with pytest.warns(kl.CoverageWarning, match="the input .* far outside the log's"):
+    with pytest.warns(kl.CoverageWarning, match="volts reaches .* far outside the log's"):
         assert run_error(oven_model, volts, y) < y.std()
 
 

@@ -31,8 +31,8 @@ def random_problem(seed, p, m, memory, curved=True):
     weights = mixing.T @ mixing, 0.1 * np.eye(m) + 0.05
     free = np.arange(m)[int(m > 1 and seed % 3 == 0) :]  # sometimes the first input is measured
     weights = weights[0], weights[1][np.ix_(free, free)]
-    limits = free, cube(len(free)), cube(p, 0.5), np.full(len(free), 0.6)
-    problem = tracking_problem(dynamics, N, weights, (cube(p), cube(m)), *limits)
+    limits = cube(len(free)), cube(p, 0.5), np.full(len(free), 0.6)
+    problem = tracking_problem(dynamics, N, weights, (cube(p), cube(m)), free, limits)
     given = {"past": cube(p + m, 0.8).sample(problem.past, seed)}
     given |= {"disturbance": rng.normal(0, 0.1, p), "reference": rng.normal(0, 1, (N, p))}
     given["measured"] = rng.uniform(-0.8, 0.8, p)

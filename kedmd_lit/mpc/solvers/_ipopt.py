@@ -29,6 +29,7 @@ class _Ipopt:
     """What both routes share. The `_run` of each returns all variables in one row."""
 
     name: str
+    _run: Any
 
     def __init__(self, problem: OptimalControlProblem, options: Options, own: Options) -> None:
         self.problem, self._given = problem, options
@@ -49,9 +50,6 @@ class _Ipopt:
         states = values[N * m :][: N * problem.n].reshape(N, -1)
         return problem.plan(problem.trace(given, inputs, states), given, self.name)
 
-    def _run(self, guess: Array, given: Array, scale: float, warm: bool) -> Array:
-        raise NotImplementedError
-
 
 class InProcess(_Ipopt):
     """Ipopt as a library in this process."""
@@ -61,11 +59,10 @@ class InProcess(_Ipopt):
     def __init__(self, problem: OptimalControlProblem, options: Options, _path: None) -> None:
         quiet = {"print_level": 0, "sb": "yes"}
         super().__init__(problem, options, quiet | {"nlp_scaling_method": "none"})
-        component = pyo.ExternalFunction(lambda i, *z: self._expand(np.array([z]))[0][0, int(i)])
-        self._ocp, self._factors = build_model(
-            problem, lambda x, u: [component(i, *x, *u) for i in range(problem.n)]
-        )
-        self._ocp.prediction = component
+        f = pyo.ExternalFunction(lambda i, *z: self._expand(np.array([z]))[0][0, int(i)])
+        n = range(problem.n)
+        self._ocp, self._factors = build_model(problem, lambda x, u: [f(i, *x, *u) for i in n])
+        self._ocp.prediction = f
         self._programs: dict[bool, Any] = {}
         with ONE_SOLVE, interruptible():
             self._program(warm=False)
@@ -88,7 +85,7 @@ class InProcess(_Ipopt):
 
     def _program(self, warm: bool) -> Any:
         if warm not in self._programs:
-            parts = parameters_of(self._ocp, self.problem), self._factors, self._expand
+            parts = self._factors, parameters_of(self._ocp, self.problem), self._expand
             try:
                 self._programs[warm] = Program(self._ocp, self._options[warm], *parts)
             except RuntimeError as error:

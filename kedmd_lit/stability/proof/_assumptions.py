@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..._support import show
+from ...bounds import why_not_affine
 from ...mpc import RegulationProblem
 from ._enclosures import BlackBoxEnclosure
 
 _PROBES = 10_000
 
 
-def refute(plant: BlackBoxEnclosure, problem: RegulationProblem, level: float) -> str | None:
-    """Return an assumption that the plant or the model contradicts, in words."""
+def refute(plant: BlackBoxEnclosure, problem: RegulationProblem, level: float) -> str:
+    """Return an assumption that the plant or the model contradicts, in words; or nothing."""
     box, inputs, rest = problem.bounding_box, problem.input_box, problem.setpoint
     noise = 100 * np.finfo(float).eps * (np.abs(rest.x) + np.maximum(-box.lower, box.upper))
     model = problem.model
@@ -31,25 +32,12 @@ def refute(plant: BlackBoxEnclosure, problem: RegulationProblem, level: float) -
     a, b = a * shrink, b * shrink
     b = a + (b - a) * np.minimum(10 ** rng.uniform(-3, 2, (_PROBES, 1)), 1)
     b[::4] = 0.0
-    corners = inputs.corners()
-    mixture = rng.dirichlet(np.ones(len(corners)), _PROBES)
-    u, middle, half = mixture @ corners, (a + b) / 2, np.abs(b - a) / 2
+    u, middle, half = inputs.sample(_PROBES), (a + b) / 2, np.abs(b - a) / 2
+    if cause := why_not_affine(plant.predict, middle, inputs, noise, rest.x):
+        return f"{cause}, like nearly every sampled ODE. A SafetyFilter does not need affinity"
     values = plant.predict(middle, u)
-
-    blend = sum(w[:, None] * plant.predict(middle, v) for w, v in zip(mixture.T, corners))
-    noise = noise + 1e-14 * np.abs(values)
-    if (defects := np.abs(values - blend) - noise).max() > 0:
-        where = show(middle[defects.max(axis=1).argmax()] + rest.x, 3)
-        return (
-            f"the plant is not affine in u: at x = {where} it is {defects.max():.1e} from that, as "
-            "nearly every sampled ODE is. Use a SafetyFilter, which does not need it to be"
-        )
     bulge = np.abs(plant.predict(a, u) + plant.predict(b, u) - 2 * values)
-    allowed = np.einsum("iab,pa,pb->pi", plant.bounds, half, half) + noise
-    if (excess := bulge / allowed).max() > 1:
-        where = show(middle[excess.max(axis=1).argmax()] + rest.x, 3)
-        return (
-            f"second_derivative is false: near x = {where} the plant bends {excess.max():.2g} "
-            "times as much as it allows; state a true bound, for the mixed derivatives too"
-        )
-    return None
+    allowed = np.einsum("iab,pa,pb->pi", plant.bounds, half, half) + noise + 1e-14 * np.abs(values)
+    where = show(middle[(excess := bulge / allowed).max(axis=1).argmax()] + rest.x, 3)
+    found = f"near x = {where} the plant bends {excess.max():.2g} times as much as it allows"
+    return f"second_derivative is false: {found}; mixed derivatives count" * bool(excess.max() > 1)

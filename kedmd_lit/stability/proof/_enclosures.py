@@ -11,7 +11,7 @@ from ..._support import Array, with_one
 from ...geometry import Box, uniform_grid
 from ...interpolation import third_derivative_bound
 from ...systems import Model
-from ._space import Space, norms, spectral_norms
+from ._subdivision import Space, norms, spectral_norms
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,8 @@ class BlackBoxEnclosure:
         space, x = self._space, self._space.to_x(y)
         value = self.values(x, u)
         inwards = np.where(x > space.box.center, -self._steps, self._steps)
-        columns = [
-            (self.values(x + inwards * axis, u) - value) / (inwards @ axis)[:, None]
-            for axis in np.eye(space.n)
-        ]
-        jacobian = np.stack(columns, axis=-1) @ space.T_inverse
+        moved = [self.values(x + inwards * axis, u) - value for axis in np.eye(space.n)]
+        jacobian = np.stack(moved, axis=-1) / inwards[:, None] @ space.T_inverse
         return Local(value, jacobian, self._jacobian_error, self.hessian_bound, lambda _: 0.0)
 
 

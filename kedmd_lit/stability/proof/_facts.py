@@ -6,8 +6,7 @@ from ..._support import Array
 from ...geometry import shared_corners
 from ...models import KernelMap
 from ._enclosures import BlackBoxEnclosure, Enclosure, at_input_corners, input_gain
-from ._space import Space, norms, spectral_norms
-from ._subdivision import Cells
+from ._subdivision import Cells, Space, norms, spectral_norms
 
 
 class Facts:
@@ -18,13 +17,11 @@ class Facts:
         """By how much one step can shorten a state that lies within `extent`."""
         corners = at_input_corners(self._f, cells.y, self._space)
         mean = np.mean([corner.value for corner in corners], axis=0)
-        direction = mean / np.maximum(norms(mean), 1e-100)[:, None]
+        unit = mean / np.maximum(norms(mean), 1e-100)[:, None]
 
         def largest(radius: float) -> Array:
             # A norm is at least its part along one direction, and that is affine in u.
-            along = [
-                (c.value * direction).sum(axis=1) - c.lipschitz(radius) * radius for c in corners
-            ]
+            along = [(c.value * unit).sum(axis=1) - c.lipschitz(radius) * radius for c in corners]
             return norms(cells.y) + radius - np.maximum(np.min(along, axis=0), 0)
 
         upper_bounds = np.where(cells.nearest > extent, 0.0, largest(cells.radius))
@@ -84,10 +81,8 @@ class Facts:
     def gap(self, kernels: KernelMap, cells: Cells, _: float) -> tuple[Array, Array]:
         """The distance from the nearest centre, in supports, wherever a costed state can lie."""
         gaps, scales = kernels.gaps(cells.x), kernels.kernel.supports(self._space.n)
-        upper_bounds = (gaps + norms(cells.half_widths / scales)) * (
-            cells.nearest**2 <= self._level
-        )
-        return gaps[norms(cells.y) ** 2 <= self._level], upper_bounds
+        upper_bounds, reach = gaps + norms(cells.half_widths / scales), np.sqrt(self._level)
+        return gaps[norms(cells.y) <= reach], upper_bounds * (cells.nearest <= reach)
 
     def _errors(self, x: Array) -> Array:
         """Return F - f less its value at the set point, for each corner of the input box."""

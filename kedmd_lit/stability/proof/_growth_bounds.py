@@ -5,8 +5,7 @@ import numpy as np
 from ..._support import Array
 from ...mpc import feedback_gain, riccati_recursion
 from ._enclosures import Enclosure, at_input_corners, input_gain
-from ._space import Space, norms, spectral_norms
-from ._subdivision import Cells, Subdivision, Unfinished
+from ._subdivision import Cells, Space, Subdivision, Unfinished, norms, spectral_norms
 
 
 class GrowthProver:

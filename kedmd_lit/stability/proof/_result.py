@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._support import Array, as_count, require_type, round_up
+from ..._support import Array, ArrayLike, as_count, require_type, round_up
 from ...mpc import MPC, ClosedLoop
 from .._level_sets import LevelSet
 from .._report import ReportLine, Tabulated

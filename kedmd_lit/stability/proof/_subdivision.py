@@ -1,4 +1,4 @@
-"""Bound a function over a box by halving cells, within a budget."""
+"""The constraints in the cost's own coordinates, and their subdivision into cells."""
 
 import time
 from collections.abc import Callable
@@ -8,10 +8,54 @@ from typing import Any
 import numpy as np
 
 from ..._support import Array
-from ...geometry import branch_and_bound
-from ._space import Space, norms
+from ...geometry import Box, branch_and_bound
+from ...mpc import RegulationProblem
 
 _CHUNK = 8192  # cells that are judged at once
+
+
+class Space:
+    """`box` holds the states x, as deviations from the set point; all else is in y = T x."""
+
+    def __init__(self, problem: RegulationProblem) -> None:
+        self.box, self.inputs, self.n = problem.bounding_box, problem.input_box, problem.n
+        self.T = np.linalg.cholesky(problem.Q).T
+        self.T_inverse = np.linalg.inv(self.T)
+        self.reach = np.linalg.norm(self.T_inverse, axis=1)  # of the unit ball, along each x_a
+        self.lengths = np.linalg.norm(self.T, axis=0)  # of a unit step along each x_a
+        self._normals = np.vstack([self.T_inverse, -self.T_inverse])
+        self._normals /= np.tile(self.reach, 2)[:, None]
+        # Every predicted state is held to the last step's constraints, which are the tightest.
+        lower, upper = problem.ocp.state_bounds.limits[:, -1]
+        self._limits = np.r_[upper, -lower] / np.tile(self.reach, 2)
+
+    def to_y(self, x: Array) -> Array:
+        return x @ self.T.T
+
+    def to_x(self, y: Array) -> Array:
+        """Return the states, clipped to the box so that no function is asked beyond it."""
+        return (y @ self.T_inverse.T).clip(self.box.lower, self.box.upper)
+
+    def radius(self, half_widths: Array) -> float:
+        """Return the largest norm in a box around the origin."""
+        return float(norms(self.to_y(Box(-half_widths, half_widths).corners())).max())
+
+    def clearances(self, y: Array) -> Array:
+        """Return the distance from each face of the constraints, negative beyond it."""
+        return self._limits - y @ self._normals.T
+
+    @property
+    def room(self) -> float:
+        """The radius of the largest ball around the set point that meets the constraints."""
+        return float(self._limits.min())
+
+
+def norms(rows: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", rows, rows))
+
+
+def spectral_norms(matrices: Array) -> Array:
+    return np.asarray(np.linalg.svd(matrices, compute_uv=False)[..., 0], dtype=float)
 
 
 class Unfinished(Exception):
@@ -50,9 +94,7 @@ class Subdivision:
         self._began, self.cells = time.monotonic(), 0
         self.cover = np.zeros((0, 0))  # the last search's cells
 
-    def supremum(
-        self, judge: Judge, enough: Callable[[float], float], known: float = -np.inf
-    ) -> float:
+    def supremum(self, judge: Judge, enough: Callable[..., float], known: float = -np.inf) -> float:
         """Return a bound that is at most ``enough(largest value attained)``.
 
         Attained values, and the `known` one, only steer the search. The result is the largest
@@ -76,9 +118,7 @@ class Subdivision:
         return bound
 
     def _spend(self, cells: int) -> None:
-        advice = (
-            "allow more, or try a lower level, a larger tolerance or a sharper second_derivative"
-        )
+        advice = "allow more, or try a lower level, a larger tolerance or a sharper bound"
         if self.cells + cells > self._max_cells:
             raise Unfinished(f"by max_cells={self._max_cells:,}; {advice}")
         if time.monotonic() - self._began > self._max_seconds:

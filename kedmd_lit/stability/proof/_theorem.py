@@ -6,13 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._support.arrays import Array, read_only
+from ..._support.arrays import Array, ArrayLike, read_only
 from ..._support.checks import as_count, as_hessian_bound, as_number, require_type
 from ..._support.progress import with_progress
 from ...mpc import MPC, require_matching
-from ...systems import Model, PredictionModel, as_model
+from ...systems import PredictionModel, as_model
 from .._linearisation import limit_ratios
 from .._suboptimality import least_horizon, suboptimality_index
 from ._assumptions import refute
@@ -20,9 +19,12 @@ from ._enclosures import BlackBoxEnclosure, Enclosure, KernelEnclosure
 from ._facts import Facts
 from ._growth_bounds import GrowthProver
 from ._result import StabilityProof
-from ._space import Space
-from ._subdivision import Subdivision, Unfinished
+from ._subdivision import Space, Subdivision, Unfinished
 
+_PROVED = """from every state of S, optimal plans exist at every step, and under them the plant \
+keeps the constraints and tends to the set point. This holds up to rounding, if the solver finds \
+global optima, the plant is affine in u, and second_derivative is true, for mixed derivatives too. \
+A SafetyFilter needs only the last of these"""
 _FILTER = "A SafetyFilter, whose backups use feedback, may certify the loop instead"
 
 
@@ -75,17 +77,16 @@ def prove_stability(
     >>> proof.proved, proof.contains(0.5), proof.contains(1.5)
     (True, True, False)
     """
-    truth = as_model(plant, "plant")
     require_type(mpc, "mpc", MPC)
-    require_matching(truth, mpc.problem.given_model, mpc.problem.given_limits)
-    _require_supported(mpc, exact := mpc.model is plant)
+    require_matching(as_model(plant, "plant"), mpc.problem.given_model, mpc.problem.given_limits)
+    _require_supported(mpc, mpc.model is plant)
     n, names = mpc.problem.n, mpc.problem.given_limits.names
     bounds = as_hessian_bound(second_derivative, names, n, n)
     level = as_number(level, "level", positive=True)
     tolerance = as_number(tolerance, "tolerance", positive=True)
     budget = as_count(max_cells, "max_cells"), as_number(max_seconds, "max_seconds", positive=True)
 
-    prover = _Prover(truth, exact, mpc, level, bounds, budget)
+    prover = _Prover(plant, mpc, level, bounds, budget)
     try:
         for _ in with_progress(prover.steps(tolerance), mpc.horizon + 3, "proof", progress):
             pass
@@ -116,12 +117,10 @@ def model_loss(B: Array, L: float, eta: float) -> float:
 
 
 class _Prover:
-    def __init__(
-        self, plant: Model, exact: bool, mpc: MPC, level: float, bounds: Array, budget: Any
-    ) -> None:
+    def __init__(self, plant: Any, mpc: MPC, level: float, bounds: Array, budget: Any) -> None:
         self._problem, self._level, self._space = mpc.problem, level, Space(mpc.problem)
-        self.plant = BlackBoxEnclosure(mpc.problem.setpoint.shift(plant), bounds, self._space)
-        self._exact = exact
+        truth, self._exact = as_model(plant, "plant"), mpc.model is plant
+        self.plant = BlackBoxEnclosure(mpc.problem.setpoint.shift(truth), bounds, self._space)
         self._f: Enclosure = self.plant
         if mpc.problem.model.kernel_map is not None:
             self._f = KernelEnclosure(mpc.problem.model, self._space)
@@ -139,13 +138,12 @@ class _Prover:
             return self.note(reason=refuted)
         if N < 2:
             return self.note(reason="the horizon is too short: with N = 1 no input has any use")
+        self.task, kernels = "the search for holes", problem.model.kernel_map
+        judge = partial(self._facts.gap, kernels)
+        if kernels and self.subdivision.supremum(judge, lambda gap: max(0.99, gap + 0.01)) >= 1:
+            found = "the model has holes within the level, where the controller refuses to plan"
+            return self.note(reason=f"{found}; choose a larger support")
 
-        self.task = "the search for holes between the kernels"
-        if not self._covered():
-            return self.note(
-                reason="the model has holes within the level, where no centre is within the "
-                "kernel's support and the controller refuses to plan; choose a larger support"
-            )
         growth, B = GrowthProver(self._f, self._space, problem.R, N, level), self.proof.growth
         for k in range(1, N + 1):
             self.task = f"the growth bound B_{k}"
@@ -156,10 +154,8 @@ class _Prover:
         cover[:, : problem.n] += problem.setpoint.x
         self.note(growth=read_only(B), model_alpha=alpha_N, cover=cover)
         if not alpha_N > 0:
-            found = f"alpha_{N} is {alpha_N:.2g} by the proved growth bounds"
-            return self.note(
-                reason=f"the horizon condition fails: {found}; {self._advice(tolerance)}"
-            )
+            found = f"the horizon condition fails: alpha_{N} is {alpha_N:.2g} by the proved bounds"
+            return self.note(reason=f"{found}; {self._advice(tolerance)}")
 
         self.task, allowance = "the Lipschitz constant", 0.02 * np.sqrt(level)
         extent = self._radius(2, np.sqrt(level))
@@ -175,28 +171,16 @@ class _Prover:
         self.note(lipschitz=L, error=eta)
         if not alpha_N - loss > 0:
             needed = (np.sqrt(B[-1] + alpha_N) - np.sqrt(B[-1])) / amplification(B, L)
-            return self.note(
-                reason=f"the model's error is too large: it is {eta:.2g} of the root of the "
-                f"stage cost, and must be below {needed:.2g}; fit a more accurate model, with a "
-                "centre on the set point, or try a lower level",
-            )
+            found = f"it is {eta:.2g} of the root of the stage cost, and must be below {needed:.2g}"
+            advice = "fit a better model, with a centre on the set point, or try a lower level"
+            return self.note(reason=f"the model's error is too large: {found}; {advice}")
         yield
         self.task, deviation = "the distance from the constraints", self._deviation(L, eta)
         if not (gap := self._clearance(deviation)) >= deviation:
-            return self.note(
-                reason=f"the constraints are too near: plans keep a distance of {max(gap, 0):.2g} "
-                f"from them, and the model's error needs more than {deviation:.2g}; try a "
-                "lower level"
-            )
+            found = f"plans keep {max(gap, 0):.2g} from them, and the error needs {deviation:.2g}"
+            return self.note(reason=f"the constraints are too near: {found}; try a lower level")
         yield
-        self.note(
-            proved=True,
-            alpha=alpha_N - loss,
-            reason="from every state of S, optimal plans exist at every step, and under them the "
-            "plant keeps the constraints and tends to the set point. This holds up to rounding, if "
-            "the solver finds global optima, the plant is affine in u, and second_derivative is "
-            "true, for mixed derivatives too. A SafetyFilter needs only the last of these",
-        )
+        self.note(proved=True, alpha=alpha_N - loss, reason=_PROVED)
 
     def _advice(self, tolerance: float) -> str:
         """Name a horizon only if it suffices at the set point, and the proof can follow it."""
@@ -209,12 +193,6 @@ class _Prover:
         if least and growth.inner_radius(least, tolerance):
             return f"try a horizon of {least} or a little more"
         return f"the horizon that it needs is too long for this proof's open-loop plans. {_FILTER}"
-
-    def _covered(self) -> bool:
-        if (kernels := self._problem.model.kernel_map) is None:
-            return True
-        judge = partial(self._facts.gap, kernels)
-        return self.subdivision.supremum(judge, lambda attained: max(0.99, attained + 0.01)) < 1
 
     def _radius(self, stages: int, known: float) -> float:
         """Bound a state with so many costed stages from it on, all but the last within `known`."""
@@ -232,9 +210,7 @@ class _Prover:
         jacobians, slacks = np.transpose([self._facts.error_near_origin(r) for r in radii])
         best = np.argmin(np.maximum(slacks, harmless))  # the largest radius that serves
         judge, least = partial(self._facts.error, extent, radii[best]), max(harmless, slacks[best])
-        outside = self.subdivision.supremum(
-            judge, lambda attained: 1.05 * attained + least, jacobians[best]
-        )
+        outside = self.subdivision.supremum(judge, lambda e: 1.05 * e + least, jacobians[best])
         in_state = np.maximum(outside, jacobians[best] + slacks[best])  # unlike max, it keeps a NaN
         return float(np.hypot(in_state, self._facts.input_error(self._problem.R)))
 
@@ -251,10 +227,8 @@ class _Prover:
 def _require_supported(mpc: MPC, exact: bool) -> None:
     problem, inputs = mpc.problem, mpc.problem.input_box
     if problem.model.kernel_map is None and (not exact or problem.given_model.covers):
-        raise ValueError(
-            "mpc must predict with a Surrogate or with the plant itself, since nothing bounds the "
-            "derivatives or the holes of another model"
-        )
+        needed = "mpc must predict with a Surrogate or with the plant itself"
+        raise ValueError(f"{needed}: nothing bounds the derivatives or holes of another model")
     problem.require_papers_form("prove_stability")
     if problem.polytope is not None:
         raise ValueError("mpc must have a Box as its state_box; a Polytope is not supported")

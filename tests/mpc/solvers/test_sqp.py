@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kedmd_lit as kl
-from kedmd_lit.mpc import RegulationProblem
 from kedmd_lit.mpc.solvers._rollout import Rollout
 from kedmd_lit.mpc.solvers._sqp import SQP
 
@@ -60,7 +59,7 @@ def test_compiled_derivatives_equal_numpys_starting_at_a_centre(n, m, smoothness
     trend = 0.02 * np.random.default_rng(seed).standard_normal((n + 1, n, m + 1))
     trend[0, :, 0] = 0
     model = dataclasses.replace(model, trend=trend)
-    rollout = Rollout(RegulationProblem(model, 3, 1, 1).ocp)
+    rollout = Rollout(kl.MPC(model, 3, 1, 1).problem.ocp)
     rollout.start({"measured": np.zeros(n)}, inputs)
     rollout.advance()
     found = rollout.states[1:], rollout.first, rollout.second
@@ -69,7 +68,7 @@ def test_compiled_derivatives_equal_numpys_starting_at_a_centre(n, m, smoothness
 
 
 def test_condensed_derivatives_match_differences_of_the_cost():
-    problem, x = RegulationProblem(random_model(0, 2, 2, 2), 4, np.diag([1, 3]), 0.1), [0.3, -0.2]
+    problem, x = kl.MPC(random_model(0, 2, 2, 2), 4, np.diag([1, 3]), 0.1).problem, [0.3, -0.2]
     sqp, u = SQP(problem.ocp), cube(2, 0.5).sample(4).ravel()
 
     def cost_and_gradient(u):

@@ -33,7 +33,7 @@ def cases(proof, seeds=range(16)):
         plant, H = quadratic(seed, n)
         Q = rng.choice([0.1, 9]) * (np.eye(n) + 0.7 * (1 - np.eye(n)))
         problem = kl.MPC(plant, 4, Q, 0.1 * Q[0, 0], margin=0.01, solver="fast").problem
-        space = proof._space.Space(problem)
+        space = proof._subdivision.Space(problem)
         f = proof._enclosures.BlackBoxEnclosure(plant, H, space)
         yield SimpleNamespace(**locals())
 
@@ -79,7 +79,7 @@ def enclosures(proof):
             0.02 * (np.eye(n) + 0.7 * (1 - np.eye(n))),
         )
         problem = kl.MPC(model, 2, Q, 1, solver="fast").problem
-        space = proof._space.Space(problem)
+        space = proof._subdivision.Space(problem)
         f = proof._enclosures.KernelEnclosure(problem.model, space)
         _enclosure(proof, SimpleNamespace(**locals() | {"plant": model}), exact_slope=True)
     for case in cases(proof, range(8)):
@@ -185,7 +185,7 @@ def facts_on_cells(proof):
 def errors_that_hide_between_samples(proof):
     """These vanish at the points where the proof looks, and bend as much as is allowed."""
     model = linear_plant(1, 1, 1, 1)
-    space = proof._space.Space(kl.MPC(model, 2, 1, 1, solver="fast").problem)
+    space = proof._subdivision.Space(kl.MPC(model, 2, 1, 1, solver="fast").problem)
     f = proof._enclosures.BlackBoxEnclosure(model, np.zeros((1, 1, 1)), space)
 
     def facts(error):

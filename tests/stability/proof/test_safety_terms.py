@@ -32,7 +32,7 @@ MUTATIONS = {
         ("_growth_bounds", "* delta + stray", "* delta"),
         ("_growth_bounds", "(clearance >= spread)", "(clearance >= 0)"),
         ("_subdivision", "norms(self.y) - self.radius", "norms(self.y)"),
-        ("_space", "limits[:, -1]", "limits[:, 0]"),
+        ("_subdivision", "limits[:, -1]", "limits[:, 0]"),
     ],
     "growth_near_the_origin": [
         ("_growth_bounds", " + share * coupling", ""),
