@@ -62,8 +62,8 @@ class KernelCholesky:
     def _ill_conditioned(self) -> ValueError:
         ridge = max(1e-8 * self.kernel.peak, 100 * self._regularization)
         cause = f"the kernel matrix of these {len(self._order)} centres is too ill-conditioned"
-        advice = f"a regularization such as {ridge:.0e}, or a support below {self.kernel.support}"
-        return ValueError(f"{cause} to factor accurately; spread them out, or pass {advice}")
+        advice = f"pass a regularization such as {ridge:.0e}, or choose a smaller support"
+        return ValueError(f"{cause} to factor accurately; spread them out, {advice}")
 
 
 def _narrowest_order(scaled: Array) -> tuple[np.ndarray, np.ndarray]:

@@ -49,8 +49,8 @@ def _warn_if_late(log: Transitions) -> None:
 
 
 def _feedback_cause(name: str, share: float) -> str:
-    cause = "as under a fixed feedback (or if it is logged a row late; then shift it up a row)"
-    return f"the input {name} follows from the other signals but for {share:.1%}, {cause}"
+    found = f"the input {name} follows from the other inputs and the readings but for {share:.1%}"
+    return f"{found}, as under a fixed feedback (or if it is logged a row late; then shift it up)"
 
 
 def require_determined_inputs(samples: Transitions, model: Surrogate) -> None:

@@ -12,7 +12,7 @@ from ._ocp import Plan
 _PROBES = 2000
 _NEAR = 0.15  # in half-widths of the samples' span: three cells of the model's record
 _SPARE = 0.5  # in half-widths of the inputs' span: so far the model's affine form is trusted
-_HOLE = "the model has no data (no kernel reaches there); add samples, or widen the support"
+_HOLE = "the model has no data, as no centre is within the support; add samples, or widen it"
 
 
 class Coverage:

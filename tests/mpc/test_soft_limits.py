@@ -93,6 +93,8 @@ def test_a_tiny_model_error_on_an_active_limit_no_longer_ends_the_run():
     hard = kl.MPC(
         model, 60, np.diag([10, 1, 10, 0.1]), 0.01, None, kl.Box(-limit, limit), 0, "fast"
     )
+    # Two microradians a step outweigh the fit's own error, whichever sign that has.
+    plant = kl.System(lambda x, u: step(x, u) - [0, 0, 2e-6, 0], plant.state_box, plant.input_box)
     with pytest.raises(kl.InfeasibleError):
         kl.simulate(plant, hard, start, 30)
     run = kl.simulate(plant, hard.replace(soft=True), start, 150)

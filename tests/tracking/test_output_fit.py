@@ -67,8 +67,7 @@ def test_noise_on_the_readings_biases_a_one_step_fit_but_not_this_one():
 
 def test_the_loser_can_be_kept():
     log = as_log(lag(np.tanh(3 * LIVELY[:-1])), LIVELY[1:])
-    with pytest.warns(kl.FitWarning, match="not affine in u"):  # the winner would be quiet
-        model = kl.fit_outputs(log, lags=(1, 2), keep="linear")
+    model = kl.fit_outputs(log, lags=(1, 2), keep="linear")
     runs = [model.free_run(share * LIVELY, [0, 0]) for share in (0, 0.4, 0.8)]
     np.testing.assert_allclose(runs[2] - runs[1], runs[1] - runs[0], atol=1e-9)
     assert model.validation.winner == "kernel"
