@@ -71,7 +71,7 @@ def estimate_lipschitz(
     samples: int = 4000,
     seed: int = 0,
 ) -> float:
-    """Return the largest sampled norm of the Jacobian in x: an estimate that errs low.
+    """Return the largest sampled norm of the Jacobian in x: which underestimates it.
 
     Parameters
     ----------

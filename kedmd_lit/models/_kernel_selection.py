@@ -29,7 +29,7 @@ class Selection:
     regularization : float
     error : float
         The root-mean-square leave-one-out error over centres, states and extreme inputs, in
-        half-widths of the state box. A sampled estimate, which errs low for having been minimised.
+        half-widths of the state box. A sampled estimate, too low for having been minimised.
     """
 
     kernel: Wendland
@@ -100,7 +100,8 @@ def _slabs(column: Array, count: int) -> list[np.ndarray]:
     """Cut the centres across one axis into slabs of equal size; on a grid, those are its lines."""
     labels = np.searchsorted(np.quantile(column, np.arange(1, count) / count), column)
     slabs = list(np.unique(labels)[:, None] == labels)
-    return slabs[1:-1] or slabs  # the outer two would test extrapolation
+    # The outer two test extrapolation. But symmetry alone can predict a single inner one.
+    return slabs[1:-1] if len(slabs) > 3 else slabs
 
 
 def search_widths(error: Callable[[Widths], float], n: int, widest: float = 20.0) -> Widths:

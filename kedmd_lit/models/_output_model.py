@@ -34,7 +34,7 @@ class OutputValidation(Validation):
 
     def _footnote(self) -> str:
         reason = ": the kernels gained too little" if self.winner == "linear" else ""
-        scope = f"They cover runs of {self.linear.horizon} steps, not an integrator's later drift."
+        scope = f"They cover {self.linear.horizon} steps, not an integrator's later drift."
         return f"Sampled estimates. {scope}\nThe {self.winner} model won{reason}."
 
 

@@ -13,7 +13,7 @@ from ._search import climb
 
 # A decrease below this part of the stage cost counts as none, so that a rest point is a failure.
 LEAST_DECREASE = 1e-3
-# Searches err low, so each level that they find is moved this far to the safe side.
+# Searches underestimate, so each level that they find is moved this far to the safe side.
 SAFETY = 1.1
 
 

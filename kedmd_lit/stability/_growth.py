@@ -25,7 +25,7 @@ class GrowthBounds(Brief):
     Attributes
     ----------
     values : ndarray, shape (N,)
-        A sampled estimate, which errs low unless the solver misses a better plan. It is infinite
+        A sampled estimate, an underestimate unless the solver misses a better plan. It is infinite
         where no bound exists: see `findings`.
     limit : ndarray, shape (N,)
         The exact limit of the ratio at the set point, from the model's linearisation.

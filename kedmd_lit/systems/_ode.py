@@ -31,7 +31,7 @@ def from_ode(
     Each sample takes at least `substeps` classical Runge-Kutta steps. At first use their number is
     doubled until halving them changes typical samples by under 1e-4 of the box. It then stays
     fixed, because solvers difference the result and an adaptive integrator is not smooth. Only a
-    sample that is more violent than those, such as a runaway, is refined on its own. One that 4,096
+    sample that is stiffer than those, such as a runaway, is refined on its own. One that 4,096
     steps do not resolve raises a `ValueError`. `vectorized` is as for `System`.
 
     Examples

@@ -126,3 +126,17 @@ def test_a_valve_that_saturates_or_has_a_dead_zone(valve, samples, noise):
     assert ["not affine in u" in str(warning.message) for warning in caught] == [True] * curved
     if curved:
         assert 0.5 < model.validation.kernel.one_step / true_error(model, tank) < 1.5
+
+
+def test_three_lines_of_a_symmetric_plant_do_not_mislead_the_choice_of_kernel():
+    plant = cart_and_pole()
+    data = clusters(plant, 3)
+    x, u = plant.state_box.sample(1000, 5), plant.input_box.sample(1000, 6)
+
+    def error(kernel):
+        with warnings.catch_warnings(action="ignore", category=kl.FitWarning):
+            model = kl.fit_surrogate(data, kernel, "direct", increment=True)
+        return np.abs((model(x, u) - plant(x, u)) / plant.state_box.half_widths).mean()
+
+    best = min(error(kl.Wendland(4, 2, w * plant.state_box.half_widths)) for w in (4, 8, 16, 32))
+    assert error(kl.select_kernel(data, 2, increment=True).kernel) < 2 * best
