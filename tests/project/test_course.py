@@ -16,7 +16,7 @@ from marking import HERE, NAMES, Mark
 
 # For each assignment: the answer to a self-check typed in, and a slip that passes its self-check.
 CHEATS = {
-    "kernels": ("power", "def power(*_): return np.array([0, 0.05**0.5])"),
+    "kernels": ("power", "def power(*_): return np.array([0, 30**-0.5])"),
     "kedmd": ("regress", "def regress(*_): return np.array([[2, 3]])"),
     "mpc": ("plan", "def plan(*_): return np.array([[-0.5], [0]]), 1.5"),
     "horizon": ("index", "def index(B): return 2 / 3"),
@@ -26,7 +26,7 @@ CHEATS = {
 }
 SLIPS = {
     "kernels": ("np.maximum(1 - r, 0)", "(1 - r)"),
-    "kedmd": ("kernel(images, Z)", "kernel(Z, images)"),
+    "kedmd": ("(1 - u.sum())", "(1 - u[0])"),
     "mpc": ("np.abs(A) @ gap", "A @ gap"),
     "horizon": ("eigvalsh(P, Q)", "eigvalsh(P)"),
     "guarantee": ("np.abs(weights) @", "weights @"),

@@ -22,6 +22,7 @@ WRONG = {
         "test-interpolate": [
             (" + regularization * np.eye(len(Z))", ""),
             ("regularization * np.eye(len(Z))", "regularization"),
+            ("regularization * np.eye", "np.mean(regularization) * np.eye"),
             ("regularization * np.eye", "regularization * len(Z) * np.eye"),
             ("kernel_matrix(X, Z, support) @", "kernel_matrix(X, Z, 1) @"),
             (
@@ -32,7 +33,8 @@ WRONG = {
         "test-power": [
             ("np.sqrt(np.maximum(squares, 0))", "np.sqrt(squares)"),
             ("np.sqrt(np.maximum(squares, 0))", "np.maximum(squares, 0)"),
-            ("squares = 0.05 -", "squares = 1 -"),
+            ("(kernel_matrix(X, X, support) - explained)", "(np.eye(len(X)) / 30 - explained)"),
+            ("explained) * W)", "explained) * abs(W))"),
         ],
         "test-fill-bracket": [
             ("return low, low + np", "return low, low + 0 * np"),
@@ -57,9 +59,9 @@ WRONG = {
     },
     "kedmd": {
         "test-koopman-matrix": [
-            ("kernel(images, Z)", "kernel(Z, images)"),
-            ("np.linalg.solve(K, np.linalg.solve(K, K_F.T).T)", "np.linalg.solve(K, K_F)"),
-            ("np.linalg.solve(K, K_F.T).T", "np.linalg.solve(K, K_F)"),
+            ("np.linalg.solve(kernel(Z, Z), kernel(images, Z).T).T", "kernel(images, Z)"),
+            ("kernel(starts, Z), readings", "kernel(starts, Z)[: len(Z)], readings[: len(Z)]"),
+            ("kernel(starts, Z), readings", "kernel(images, Z), readings"),
         ],
         "test-propagate": [
             ("values = kernel(Z, Z) @ K_hat @ values", "values = K_hat @ values"),
@@ -69,10 +71,9 @@ WRONG = {
         ],
         "test-worst-error": [
             ("kernel.peak +", "1 +"),
-            (
-                "@ koopman_matrix(kernel, Z, images)\n    squares",
-                "@ koopman_matrix(kernel, Z, images).T\n    squares",
-            ),
+            ("@ K_hat\n    squares", "@ K_hat.T\n    squares"),
+            ("np.abs(a).sum(axis=1)", "a.sum(axis=1)"),
+            ("np.abs(a).sum(axis=1)", "np.linalg.norm(a, axis=1)"),
             ("kernel(X_next, Z)", "kernel(X, Z)"),
             ("np.sqrt(np.maximum(squares, 0))", "np.sqrt(squares)"),
         ],
@@ -87,9 +88,9 @@ WRONG = {
             ("successors)[0].T", "successors)[0]"),
         ],
         "test-surrogate": [
-            ('method == "direct"', "True"),
-            ("np.r_[1, u]", "np.r_[1, u[0], 0 * u[1:]]"),
-            ("np.linalg.solve(kernel(Z, Z), H @ weights)", "(H @ weights) / kernel.peak"),
+            ("(1 - u.sum())", "1"),
+            ("(1 - u.sum())", "(1 - u[0])"),
+            ("drift + H[:, :, j + 1]", "H[:, :, j + 1]"),
         ],
     },
     "mpc": {
@@ -141,6 +142,8 @@ WRONG = {
     "horizon": {
         "test-riccati-bounds": [
             ("eigvalsh(P, Q)", "eigvalsh(P)"),
+            ("Q - S @ shift", "Q"),
+            ("np.linalg.solve(R, S.T)", "S.T"),
             ("scipy.linalg.eigvalsh(P, Q)[-1]", "np.linalg.norm(np.linalg.solve(Q, P), 2)"),
             ("eigvalsh(P, Q)[-1]", "eigvalsh(P, Q)[0]"),
             ("P = Q + A.T @ P @ (", "P = Q + A @ P @ ("),
