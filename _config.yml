@@ -26,6 +26,7 @@ sphinx:
     repository: book/_ext
     no_thebe: book/_ext
     links: book/_ext
+    subject_index: book/_ext
     run_chapters: book/_ext
   extra_extensions: [sphinx_proof, sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:

@@ -26,10 +26,12 @@ parts:
       - file: book/reactor
       - file: book/own-data
       - file: book/rig
+      - file: book/contest
   - caption: Appendices
     chapters:
       - file: book/one-page
       - file: book/notation
+      - file: book/glossary
       - file: book/differences
       - file: book/paper-map
       - file: book/api
@@ -47,3 +49,4 @@ parts:
           - file: book/api/tracking
           - file: book/api/tools
       - file: book/bibliography
+      - file: book/genindex
