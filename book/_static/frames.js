@@ -1,30 +1,38 @@
 // Show the frame that a figure's sliders select. The frames come from _ext/frames.py.
-document.addEventListener("DOMContentLoaded", () => {
-  for (const figure of document.querySelectorAll("div.frames")) {
-    const frames = JSON.parse(figure.querySelector("script").textContent);
-    const sliders = [...figure.querySelectorAll("input")];
 
-    const show = () => {
-      let index = 0; // the last slider runs fastest
-      for (const slider of sliders) {
-        const texts = JSON.parse(slider.dataset.texts);
-        slider.nextElementSibling.value = slider.ariaValueText = texts[slider.value];
-        index = index * texts.length + slider.valueAsNumber;
-      }
-      figure.querySelector("img").src = frames[index];
-    };
-    figure.addEventListener("input", show);
+/** @param {Element} figure */
+function connectSliders(figure) {
+  const [picture, store] = [figure.querySelector("img"), figure.querySelector("script")];
+  if (!picture || !store) return;
+  /** @type {string[]} */
+  const frames = JSON.parse(store.text);
+  const sliders = [...figure.querySelectorAll("input")];
+  const outputs = figure.querySelectorAll("output");
 
-    const button = figure.querySelector("button");
-    let timer = null;
-    const advance = () => {
-      sliders[0].value = (sliders[0].valueAsNumber + 1) % frames.length;
-      show();
-    };
-    button?.addEventListener("click", () => {
-      clearInterval(timer);
-      timer = timer ? null : setInterval(advance, 250);
-      button.textContent = timer ? "Pause" : "Play";
+  const show = () => {
+    let index = 0; // the last slider runs fastest
+    sliders.forEach((slider, i) => {
+      const texts = JSON.parse(slider.dataset.texts ?? "");
+      outputs[i].value = slider.ariaValueText = texts[slider.value];
+      index = index * texts.length + slider.valueAsNumber;
     });
-  }
-});
+    picture.src = frames[index];
+  };
+  figure.addEventListener("input", show);
+
+  const button = figure.querySelector("button");
+  let timer = 0;
+  const advance = () => {
+    sliders[0].valueAsNumber = (sliders[0].valueAsNumber + 1) % frames.length;
+    show();
+  };
+  button?.addEventListener("click", () => {
+    clearInterval(timer);
+    timer = timer ? 0 : setInterval(advance, 250);
+    button.textContent = timer ? "Pause" : "Play";
+  });
+}
+
+document.addEventListener("DOMContentLoaded", () =>
+  document.querySelectorAll("div.frames").forEach(connectSliders),
+);
