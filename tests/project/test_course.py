@@ -57,6 +57,16 @@ def released(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
+def test_the_published_student_versions_are_up_to_date(released, name):
+    def contents(folder):
+        return {path.name: path.read_text() for path in (folder / name).glob("*.*")}
+
+    remedy = "run `make assignments OUT=assignments/release`"
+    assert contents(HERE / "release") == contents(released), remedy
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NAMES)
 def test_student_versions_give_nothing_away(released, name):
     text = "\n".join(c.source for c in nbformat.read(released / name / f"{name}.ipynb", 4).cells)
     assert not re.search("BEGIN|HIDDEN|Rubric", text)
