@@ -20,6 +20,10 @@ parse:
 html:
   extra_footer: Text under CC BY 4.0, code under the MIT licence.
 
+latex:
+  latex_documents:
+    targetname: kedmd-lit.tex
+
 sphinx:
   # The variable BOOK_REPOSITORY sets the Binder, Colab and source buttons; see docs/publishing.md.
   local_extensions:
@@ -28,6 +32,8 @@ sphinx:
     links: book/_ext
     subject_index: book/_ext
     run_chapters: book/_ext
+    course: book/_ext
+    print_edition: book/_ext
   extra_extensions: [sphinx_proof, sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:
     bibtex_reference_style: author_year
@@ -38,8 +44,9 @@ sphinx:
     add_module_names: false
     nb_merge_streams: true
     html_static_path: [book/_static]
-    html_css_files: [book.css]
-    html_js_files: [frames.js]
+    html_css_files: [book.css, playgrounds/playgrounds.css]
+    html_js_files: [frames.js, scrolling.js, search.js, playgrounds/kernels.js, playgrounds/kedmd.js, playgrounds/mpc.js,
+      playgrounds/widgets.js, playgrounds/interpolation.js, playgrounds/loop.js]
     html_theme_options:
       navbar_persistent: []  # a second search box, in a bar of its own
     nb_code_prompt_show: Show the code

@@ -30,6 +30,7 @@ parts:
   - caption: Appendices
     chapters:
       - file: book/one-page
+      - file: book/course
       - file: book/notation
       - file: book/glossary
       - file: book/differences
