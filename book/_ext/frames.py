@@ -4,9 +4,7 @@ The page then needs no kernel; `_static/frames.js` shows the frame that the slid
 the build loads this, so the stored notebooks hold one picture for each figure.
 """
 
-import base64
 import inspect
-import io
 import itertools
 import json
 from collections.abc import Callable, Sequence
@@ -15,18 +13,17 @@ from typing import Any
 
 from IPython.display import HTML, display
 from IPython.utils.capture import capture_output
-from PIL import Image
+from matplotlib_inline.backend_inline import set_matplotlib_formats
+
+from .figures import with_palette
 
 
 def frame(draw: Callable[..., None], setting: dict[str, float]) -> str:
-    """Return the figure as a data address. A palette keeps it small."""
+    """Return the figure as a data address."""
     with capture_output(stdout=False, stderr=False) as captured:
         draw(**setting)
     (figure,) = captured.outputs
-    image = Image.open(io.BytesIO(base64.b64decode(figure.data["image/png"])))
-    small = io.BytesIO()
-    image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(small, "png")
-    return "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()
+    return "data:image/png;base64," + with_palette(figure.data["image/png"])
 
 
 def slider(name: str, values: Sequence[float], start: float) -> str:
@@ -39,7 +36,9 @@ def slider(name: str, values: Sequence[float], start: float) -> str:
 
 def sliders(draw: Callable[..., None], **choices: Sequence[float]) -> None:
     settings = list(itertools.product(*choices.values()))
+    set_matplotlib_formats("png")  # at the screen's resolution, as there are many
     frames = [frame(draw, dict(zip(choices, setting))) for setting in settings]
+    set_matplotlib_formats("retina")
     start = tuple(inspect.signature(draw).parameters[name].default for name in choices)
     controls = "".join(map(slider, choices, choices.values(), start))
     play = '<button type="button">Play</button>' if len(choices) == 1 else ""

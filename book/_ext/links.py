@@ -8,22 +8,24 @@ import re
 
 from sphinx.application import Sphinx
 
-LINK = re.compile(r"\[([^\[\]]+)\]\(([\w-]+\.ipynb|references\.bib)#([\w-]+)\)")
+LINK = re.compile(r"\[([^\[\]]+)\]\((?:[\w-]+\.ipynb#|#(?=ref-))([\w-]+)\)")
 # Inside the page, and not as an image, the map has working links and the theme's colours.
 MAP = "![A map of the chapters](map.svg)", r"```{raw} html\n:file: map.svg\n```"  # in JSON
 
 
 def as_role(link: re.Match[str]) -> str:
-    words, file, label = link.groups()
-    if file == "references.bib":
-        return f"{{cite:{'p' if words.startswith('(') else 't'}}}`{label}`"
+    words, label = link.groups()
+    if label.startswith("ref-"):
+        return f"{{cite:{'p' if words.startswith('(') else 't'}}}`{label[4:]}`"
     if label.startswith("eq-"):
         return f"{words} {{eq}}`{label}`"
     return f"{{prf:ref}}`{words} <{label}>`"
 
 
-def rewrite(_app: Sphinx, _name: str, source: list[str]) -> None:
-    source[0] = LINK.sub(as_role, source[0]).replace(*MAP)
+def rewrite(app: Sphinx, _name: str, source: list[str]) -> None:
+    source[0] = LINK.sub(as_role, source[0])
+    if app.builder.format == "html":
+        source[0] = source[0].replace(*MAP)
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -2,6 +2,8 @@
 
 That cache knows a chapter by its code cells alone. So each state of the package and of the
 installed libraries gets a cache of its own. A chapter that fails is never stored.
+
+With BOOK_STORED set, only the chapters with sliders run, and the others show their stored outputs.
 """
 
 import hashlib
@@ -14,6 +16,7 @@ from pathlib import Path
 
 import joblib
 import nbformat
+from figures import SHARP, shrink_figures
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn, JupyterCacheAbstract
 from jupyter_cache.executors.utils import ExecutionResult, single_nb_execution
@@ -24,13 +27,14 @@ from sphinx.errors import SphinxError
 from sphinx.util.logging import getLogger
 
 PAGES = {".ipynb", ".md", ".bib", ".css", ".js", ".svg"}  # no chapter's code reads these
-FRAMES = ["--ext=_ext.frames"]  # a kernel finds it from the chapters' folder
+KERNEL = ["--ext=_ext.frames", SHARP]  # a kernel finds the extension from the chapters' folder
+STORED = bool(os.environ.get("BOOK_STORED"))
 
 
 def fingerprint(root: Path) -> str:
     """Digest all that a chapter's outputs depend on, apart from its own code."""
     versions = sorted(f"{found.name}=={found.version}" for found in distributions())
-    digest = hashlib.sha256(repr([sys.version, versions, shutil.which("ipopt")]).encode())
+    digest = hashlib.sha256(repr([sys.version, versions, shutil.which("ipopt"), STORED]).encode())
     for path in sorted(
         [*root.glob("kedmd_lit/**/*"), *root.glob("book/**/*"), *root.glob("*.lock")]
     ):
@@ -66,10 +70,14 @@ def run_chapters(app: Sphinx, env: BuildEnvironment, names: list[str]) -> None:
 
     def run(path: Path) -> ExecutionResult:
         notebook = nbformat.read(path, 4)
+        if STORED and not any("plots.sliders" in cell.source for cell in notebook.cells):
+            return ExecutionResult(notebook, str(path.parent), 0.0, None, None)
         limits = {"timeout": settings.execution_timeout, "allow_errors": False}
-        return single_nb_execution(
-            notebook, str(path.parent), meta_override=False, extra_arguments=FRAMES, **limits
+        result = single_nb_execution(
+            notebook, str(path.parent), meta_override=False, extra_arguments=KERNEL, **limits
         )
+        shrink_figures(result.nb)
+        return result
 
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # each kernel gets one core
     failures = []

@@ -2,8 +2,9 @@
 
 import html
 import math
+import re
 import textwrap
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 from .._support import round_up
@@ -38,15 +39,15 @@ class Tabulated:
         return "\n".join([*rows, "", textwrap.fill(self.verdict, 88)])
 
     def _repr_html_(self: Any) -> str:
-        def row(tag: str, *cells: str) -> str:
-            style = 'style="text-align: left; padding: 0.1em 0.6em"'
-            joined = "".join(f"<{tag} {style}>{html.escape(c)}</{tag}>" for c in cells)
-            return f"<tr>{joined}</tr>"
+        cell = '<{0} style="text-align: left; padding: 0.1em 0.6em">{1}</{0}>'.format
+        head = "".join(cell("th", title) for title in ("Quantity", "Result", "Kind"))
+        rows = ("".join(cell("td", _typeset(c)) for c in astuple(line)) for line in self.lines)
+        table = f"<thead><tr>{head}</tr></thead>" + "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<table>{table}</table><p><strong>{_typeset(self.verdict)}</strong></p>"
 
-        body = "".join(row("td", line.name, line.text, line.kind) for line in self.lines)
-        head = row("th", "Quantity", "Result", "Kind")
-        table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-        return f"{table}<p><strong>{html.escape(self.verdict)}</strong></p>"
+
+def _typeset(text: str) -> str:
+    return re.sub(r"\b([αBV])_(\w+)", r"\1<sub>\2</sub>", html.escape(text).replace("alpha", "α"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -39,10 +39,10 @@ class Book:
             new_notebook(cells=cells, metadata=KERNEL), self.folder / f"book/{name}.ipynb"
         )
 
-    def build(self):
+    def build(self, stored=""):
         """Return whether the build passed, and the chapters that it ran."""
         command = [Path(sys.executable).with_name("jupyter-book"), "build", ".", "--all", "-W"]
-        environment = os.environ | {"BOOK_REPOSITORY": ""}
+        environment = os.environ | {"BOOK_REPOSITORY": "", "BOOK_STORED": stored}
         done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True)
         self.log = (done.stdout + done.stderr).decode()
         assert "Executing notebook" not in self.log  # MyST-NB found them all in the cache
@@ -75,6 +75,12 @@ def test_only_a_change_of_code_runs_a_chapter_again(book):
     assert "mended typo" in book.page("a") and "42042" in book.page("b")
     (book.folder / "requirements.lock").write_text("numpy==3")
     assert book.build() == (True, "ab")
+
+
+def test_stored_outputs_are_shown_on_request_and_never_stand_in_for_a_run(book):
+    book.write("a", code="assert answer == 41")
+    assert book.build(stored="1")[0]
+    assert not book.build()[0] and "AssertionError" in book.log
 
 
 def test_a_broken_package_is_not_hidden(book):

@@ -1,6 +1,7 @@
 """The form of the stored chapters."""
 
 import re
+import sys
 from pathlib import Path
 
 import nbformat
@@ -8,6 +9,7 @@ import pytest
 from pybtex.database import parse_file
 
 BOOK = Path(__file__).parents[2] / "book"
+sys.path.append(str(BOOK / "_ext"))
 each_chapter = pytest.mark.parametrize("path", sorted(BOOK.glob("*.ipynb")), ids=lambda p: p.stem)
 
 
@@ -57,9 +59,17 @@ def test_references_read_as_words_without_sphinx(path):
         assert label in labels(BOOK / file)
 
     entries = parse_file(BOOK / "references.bib").entries
-    for words, key in re.findall(r"\[([^\[\]]+)\]\(references\.bib#(\w+)\)", text):
+    for words, key in re.findall(r"\[([^\[\]]+)\]\(#ref-(\w+)\)", text):
         first_author = entries[key].persons["author"][0].last_names[0]
         assert words.lstrip("(").startswith(first_author) and entries[key].fields["year"] in words
+
+
+@each_chapter
+def test_the_captions_and_references_for_jupyterlab_are_up_to_date(path):
+    from refresh import with_generated_cells
+
+    stored = nbformat.read(path, 4).cells
+    assert with_generated_cells(stored) == stored, "run `make refresh`"
 
 
 def test_the_exercises_are_marked_by_kind_and_difficulty():

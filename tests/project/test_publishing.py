@@ -57,6 +57,17 @@ def test_every_chapter_starts_with_the_same_cell(path):
     assert first.metadata.tags == ["remove-cell"]
 
 
+def test_without_tex_the_pdf_says_what_to_install(tmp_path):
+    for program in ("xargs", "dirname"):
+        (tmp_path / program).symlink_to(shutil.which(program))
+    done = subprocess.run(
+        ROOT / "book/_print/require-tex", env={"PATH": tmp_path}, capture_output=True
+    )
+    assert done.returncode == 1 and re.search(
+        rb"xelatex.*apt-get install.*texlive-xetex", done.stderr, re.S
+    )
+
+
 def test_binders_files_are_in_step_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     python, ipopt, pip, section = yaml.safe_load((ROOT / "environment.yml").read_text())[

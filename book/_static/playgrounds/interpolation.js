@@ -17,6 +17,9 @@ function playInterpolation(picture) {
   const handles = [];
   const centers = () => handles.map(({ point }) => point[0]);
 
+  /** @type {(x: number) => number} */
+  let height = () => 0; // of the interpolant
+
   function draw() {
     const hole = largestHole(centers());
     for (const panel of [fit, power]) {
@@ -40,6 +43,7 @@ function playInterpolation(picture) {
       handles.map(({ point }) => point[1]),
       support(),
     );
+    height = interpolant.value;
     fit.line(
       "first",
       probes.map((probe) => [probe, interpolant.value(probe)]),
@@ -68,7 +72,7 @@ function playInterpolation(picture) {
   const support = playground.slider("support", [0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 4], 0.5, draw);
   playground.button("Fill the largest hole", () => {
     const hole = largestHole(centers());
-    if (hole.radius > 0.009) add([hole.x, 0]);
+    if (hole.radius > 0.009) add([hole.x, height(hole.x)]);
     else playground.say("No hole is left: the points are as close as they can be placed.", true);
   });
   playground.button("Remove the last point", () => {
