@@ -1,8 +1,24 @@
 import os
 import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
+
+SITE = Path(__file__).parents[1] / "_build" / "html"
+
+
+@pytest.fixture(scope="session")
+def site():
+    assert (SITE / "index.html").exists(), "run `make book` first"
+    handler = partial(SimpleHTTPRequestHandler, directory=SITE)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +32,9 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page that reaches the loopback address only, and lists what went wrong in `problems`."""
-    context = browser.new_context(viewport={"width": 1300, "height": 900}, locale="en-GB")
+    context = browser.new_context(
+        viewport={"width": 1300, "height": 900}, locale="en-GB", has_touch=True
+    )
     page = context.new_page()
     page.problems = []
 

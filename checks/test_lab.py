@@ -69,6 +69,8 @@ def test_citations_and_references_to_other_chapters_are_words(page, lab):
     for words in ("the reproducing property", "Köhne et al. (2024)"):
         expect(notebook.get_by_role("link", name=words).first).to_be_visible(timeout=60_000)
     prose = "".join(notebook.locator(".myst").all_inner_texts())
+    assert "Figure. " in prose and notebook.locator("a[href*='.bib']").count() == 0
+    expect(notebook.locator("#ref-koehne2024")).to_contain_text("Köhne")
     assert not re.search(r"\b(thm|def|eq)-[a-z]+|[a-z]+20\d\d", prose)
 
 

@@ -1,30 +1,21 @@
 """The built book, in a browser. Run `make book` first."""
 
+import io
 import os
 import re
-import threading
-from functools import cache, partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
 import pytest
 from bs4 import BeautifulSoup
+from PIL import Image
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[1]
 SITE = ROOT / "_build" / "html"
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
-
-
-@pytest.fixture(scope="module")
-def site():
-    assert (SITE / "index.html").exists(), "run `make book` first"
-    handler = partial(SimpleHTTPRequestHandler, directory=SITE)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 @cache
@@ -142,9 +133,46 @@ def test_search_finds_the_fill_distance(page, site):
     expect(page.locator("#search-results a[href*='fill.html']").first).to_be_visible()
 
 
-def test_buttons_follow_the_setting_and_no_assignment_is_published():
+def test_search_quotes_no_latex(page, site):
+    page.goto(f"{site}/search.html?q=Lebesgue+constant")
+    expect(
+        page.locator("#search-results li:has(a[href*='fill.html']) p.context").first
+    ).to_be_visible()
+    assert "\\" not in "".join(page.locator("p.context").all_inner_texts())
+
+
+def test_on_a_phone_whatever_scrolls_says_so(page, site):
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"{site}/book/control.html")
+    expect(page.locator(".scroll-cue").first).to_be_attached()
+    boxes = page.locator("div.math > mjx-container, .pst-scrollable-table-container")
+    scrolling = "boxes => boxes.filter((box) => box.scrollWidth > box.clientWidth + 2).length"
+    assert page.locator(".scroll-cue").count() == boxes.evaluate_all(scrolling) < boxes.count() / 2
+
+
+def test_figures_and_the_report_are_dark_in_the_dark_theme(page, site):
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"{site}/book/stability.html")
+    report = page.locator(".cell_output .text_html:has(table)").first
+    assert "alpha" not in report.inner_text() and "α" in report.inner_text()
+    for part in (report, page.locator(".cell_output figure img").first):
+        assert np.median(Image.open(io.BytesIO(part.screenshot())).convert("L")) < 60
+
+
+def test_the_course_page_hands_out_the_students_notebooks(page, site):
+    page.goto(f"{site}/book/course.html")
+    links = page.locator("article a[download]").evaluate_all("links => links.map((a) => a.href)")
+    files = {Path(link).name: page.request.get(link).text() for link in links}
+    assert set(files) == {path.name for path in ROOT.glob("assignments/source/*/*.*")}
+    assert all("YOUR CODE HERE" in files[name] for name in files if name.endswith(".ipynb"))
+    binder = page.locator("article a[href*='lab/tree/assignments/release/']").count()
+    assert binder == 7 * bool(os.environ.get("BOOK_REPOSITORY"))
+
+
+def test_buttons_follow_the_setting_and_no_solution_is_published():
     html = (SITE / "book/tour.html").read_text()
     assert ("mybinder.org" in html) == bool(os.environ.get("BOOK_REPOSITORY"))
     assert "executablebooks/jupyter-book" not in html
+    secret = rb"BEGIN SOLUTION|BEGIN HIDDEN|\*\*Rubric"
     for path in SITE.rglob("*"):
-        assert not path.is_file() or b"BEGIN SOLUTION" not in path.read_bytes(), path
+        assert not path.is_file() or not re.search(secret, path.read_bytes()), path
