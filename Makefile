@@ -88,6 +88,7 @@ clean:
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --prefer-binary -r requirements.lock
+	$(BIN)/pip install --quiet --prefer-binary --no-compile -r requirements.lock
+	-$(BIN)/python -m compileall -qq -j 0 .venv/lib # unlike pip, on all cores
 	$(BIN)/pip install --quiet --no-deps -e .
 	touch $@

@@ -32,7 +32,7 @@ sphinx:
     links: book/_ext
     subject_index: book/_ext
     run_chapters: book/_ext
-    course: book/_ext
+    course_page: book/_ext
     print_edition: book/_ext
   extra_extensions: [sphinx_proof, sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   config:

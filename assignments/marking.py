@@ -34,13 +34,13 @@ class Mark:
 def prepare(course: Path, names: list[str]) -> None:
     """Fill a folder with the sources, the student versions and nbgrader's record of the tests."""
     shutil.copy(HERE / "nbgrader_config.py", course)
+    litter = shutil.ignore_patterns("__pycache__", ".*")
     for name in names:
-        litter = shutil.ignore_patterns("__pycache__", ".*")
         shutil.copytree(HERE / "source" / name, course / "source" / name, ignore=litter)
-        command = [*_NBGRADER, "generate_assignment", name]
-        result = subprocess.run(command, cwd=course, capture_output=True, text=True)
-        if result.returncode:
-            raise ValueError(f"nbgrader cannot release {name}:\n{result.stderr}")
+    command = [*_NBGRADER, "generate_assignment", "*"]
+    result = subprocess.run(command, cwd=course, capture_output=True, text=True)
+    if result.returncode:
+        raise ValueError(f"nbgrader cannot release the assignments:\n{result.stderr}")
 
 
 def mark(prepared: Path, student: Path, name: str, keep: Path, timeout: float) -> Mark:

@@ -83,15 +83,15 @@ def test_the_condensed_deepc_gives_the_input_of_deepctools(contest, projected):
     x, u, weight = [np.array([0.7, 0.1]), np.array([0.72, 0.2])], [np.array([0.1])], 0.5
     ours = contest["deepc"](log, 2, weight, projected)(x, u)
 
-    # Its row t holds an input and the state after it. So its past would hold one input more than
-    # ours, and we free that one by a row of zeros.
-    settings = {"ineqconidx": {"u": [0]}, "ineqconbd": {"lbu": [-1], "ubu": [1]}}
-    data, columns = (np.r_[[[0.0]], log.u[:-1]], log.x), len(log) - N
-    weights = np.eye(2 * (N - 1)), contest["R"] * np.eye(N - 1), np.eye(columns), 1e7 * np.eye(4)
+    # Its row t holds an input and the state after it. So a window has one more input at its start,
+    # which we free by a row of zeros, and one more state at its end, which gets no weight.
+    settings = {"us": np.zeros((1, 1)), "ys": np.zeros((1, 2)), "ineqconidx": {"u": [0]}}
+    settings["ineqconbd"] = {"lbu": [-1], "ubu": [1]}
+    data, columns = (np.r_[[[0.0]], log.u], np.r_[log.x, [[0, 0]]]), len(log) - N
+    Q = np.diag(np.arange(2 * N) < 2 * N - 2) * 1.0
+    weights = Q, contest["R"] * np.eye(N), np.eye(columns), 1e7 * np.eye(4)
     with contextlib.redirect_stdout(io.StringIO()):
-        peer = deepctools(
-            1, 2, len(log), 2, N - 1, *data, *weights, ys=np.zeros((1, 2)), **settings
-        )
+        peer = deepctools(1, 2, len(log) + 1, 2, N, *data, *weights, **settings)
         peer.Up[0] = 0
         known = np.vstack([peer.Up, peer.Yp, peer.Uf])
         peer.lambda_g = weight * (np.eye(columns) - projected * np.linalg.pinv(known) @ known)
