@@ -126,7 +126,7 @@ def lay_out(app: Sphinx, tree: nodes.document, _name: str) -> None:
             image["width"] = f"{min(100 * int(image['width']) // PIXELS_IN_A_LINE, 100)}%"
     for entry in list(tree.findall(addnodes.desc)):
         if "kedmd_lit.plots.sliders" in entry[0]["ids"]:  # of no use on paper
-            entry.replace_self([])
+            entry.parent.remove(entry)
     for table in tree.findall(nodes.table):
         fit_table(table)
 
