@@ -50,4 +50,4 @@ parts:
           - file: book/api/tracking
           - file: book/api/tools
       - file: book/bibliography
-      - file: book/genindex
+      - file: genindex

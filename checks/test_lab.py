@@ -21,7 +21,12 @@ BOOK = Path(__file__).parents[1] / "book"
 def lab(tmp_path_factory):
     folder, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(8)
     shutil.copy(BOOK / "rkhs.ipynb", folder)
-    shutil.copy(BOOK / "koopman.ipynb", folder)
+    chapter = nbformat.read(BOOK / "koopman.ipynb", 4)
+    wanted = re.compile(
+        r"ref-koehne|\*\*Figure|reproducing property"
+    )  # the rest takes long to draw
+    chapter.cells = [cell for cell in chapter.cells if wanted.search(cell.source)]
+    nbformat.write(chapter, folder / "koopman.ipynb")
     for name in ("rkhs", "mpc"):
         chapter = nbformat.read(BOOK / f"{name}.ipynb", 4)
         code = [cell for cell in chapter.cells if cell.cell_type == "code"]
@@ -63,14 +68,16 @@ def test_theorems_exercises_and_equations_are_rendered(page, lab):
 
 
 def test_citations_and_references_to_other_chapters_are_words(page, lab):
-    page.set_viewport_size({"width": 1280, "height": 16000})
+    page.set_viewport_size({"width": 1280, "height": 5000})
     page.goto(lab("koopman.ipynb"))
     notebook = page.locator(".jp-Notebook")
     for words in ("the reproducing property", "Köhne et al. (2024)"):
         expect(notebook.get_by_role("link", name=words).first).to_be_visible(timeout=60_000)
     prose = "".join(notebook.locator(".myst").all_inner_texts())
     assert "Figure. " in prose and notebook.locator("a[href*='.bib']").count() == 0
-    expect(notebook.locator("#ref-koehne2024")).to_contain_text("Köhne")
+    notebook.get_by_role("link", name="Köhne et al. (2024)").first.click()
+    expect(notebook.locator("#ref-koehne2024")).to_contain_text("Frederik Köhne")
+    expect(notebook.locator("#ref-koehne2024")).to_be_in_viewport()
     assert not re.search(r"\b(thm|def|eq)-[a-z]+|[a-z]+20\d\d", prose)
 
 

@@ -133,8 +133,15 @@ def test_search_finds_the_fill_distance(page, site):
     expect(page.locator("#search-results a[href*='fill.html']").first).to_be_visible()
 
 
+def test_the_index_leads_from_a_term_to_its_chapter(page, site):
+    page.goto(f"{site}/genindex.html")
+    entry = page.locator("article li", has_text="Lebesgue constant")
+    assert entry.locator("a[href*='control.html#']").count() == 1
+    assert "method)" not in page.locator("article").inner_text()
+
+
 def test_search_quotes_no_latex(page, site):
-    page.goto(f"{site}/search.html?q=Lebesgue+constant")
+    page.goto(f"{site}/search.html?q=separation+distance")
     expect(
         page.locator("#search-results li:has(a[href*='fill.html']) p.context").first
     ).to_be_visible()

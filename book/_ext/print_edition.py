@@ -138,7 +138,7 @@ def lay_out(app: Sphinx, tree: nodes.document, _name: str) -> None:
         move_solutions(name, document, solutions)
     parts["book/one-page"].insert(0, latex(r"\appendix"))
     parts["book/bibliography"].replace_self(solutions)  # LaTeX heads these two by itself
-    parts["book/genindex"].replace_self([])
+    parts["genindex"].replace_self([])
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

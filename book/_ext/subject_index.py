@@ -7,6 +7,7 @@ from pathlib import Path
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.transforms import SphinxTransform
 
 SKIPPED = re.compile("Summary|Exercises")
 
@@ -43,6 +44,13 @@ def add_entries(app: Sphinx, tree: nodes.document) -> None:
             section.insert(1, addnodes.index(entries=[entry]))
 
 
+class AddEntries(SphinxTransform):
+    default_priority = 800  # before Sphinx collects the entries
+
+    def apply(self) -> None:
+        add_entries(self.app, self.document)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    app.connect("doctree-read", add_entries, priority=100)
+    app.add_transform(AddEntries)
     return {"parallel_read_safe": True}

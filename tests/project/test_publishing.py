@@ -58,7 +58,7 @@ def test_every_chapter_starts_with_the_same_cell(path):
 
 
 def test_without_tex_the_pdf_says_what_to_install(tmp_path):
-    for program in ("xargs", "dirname"):
+    for program in ("tr", "dirname"):
         (tmp_path / program).symlink_to(shutil.which(program))
     done = subprocess.run(
         ROOT / "book/_print/require-tex", env={"PATH": tmp_path}, capture_output=True

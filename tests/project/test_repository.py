@@ -32,7 +32,8 @@ def test_the_locked_versions_satisfy_pyproject():
     ]
     for needed in map(Requirement, PROJECT["dependencies"] + extras):
         assert f"{needed.name}==" in locked
-        assert version(needed.name) in needed.specifier
+        if needed.marker is None or needed.marker.evaluate():
+            assert version(needed.name) in needed.specifier
 
 
 @pytest.mark.slow

@@ -84,7 +84,12 @@ def test_every_line_says_what_kind_of_number_it_is():
     kinds = {line.name: line.kind.split(",")[0] for line in report.lines}
     assert set(kinds.values()) == {"exact", "proved bound", "sampled estimate"}
     assert kinds["one-step error eps"] == "proved bound" and report.fill_distance == 0.125
-    for shown in (str(report), report._repr_html_()):
+    table = report._repr_html_()
+    assert "α<sub>" in table and "alpha" not in table
+    for shown in (
+        str(report),
+        table.replace("α", "alpha").replace("<sub>", "_").replace("</sub>", ""),
+    ):
         assert all(name in shown for name in kinds) and "guarantee" not in shown
     assert "not a proof" in report.verdict
 

@@ -312,4 +312,5 @@ def test_printed_numbers_are_on_the_safe_side(short):
     shown = {line.name: line.text for line in short.lines}
     assert float(shown["decrease on the plant"]) <= short.alpha
     assert float(shown["error / root of stage cost"]) >= short.error
-    assert all(name in str(short) and name in short._repr_html_() for name in shown)
+    assert all(name in str(short) for name in shown)
+    assert all(f">{text}<" in short._repr_html_() for text in shown.values())
