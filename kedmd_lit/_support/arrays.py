@@ -26,9 +26,9 @@ def affine_at(terms: Array, u: Array) -> Array:
 def fit_trend(points: Array, values: Array) -> Array:
     """Return the coefficients of 1, x_1 ... x_n that come closest to the values (P, ...).
 
-    The result does not depend on the units of the points.
+    The result does not depend on the units of the points. A constant coordinate gets no slope.
     """
-    mean, spread = points.mean(axis=0), np.maximum(points.std(axis=0), 1e-300)
+    mean, spread = points.mean(axis=0), np.where(np.ptp(points, axis=0), points.std(axis=0), np.inf)
     design = with_one((points - mean) / spread)
     solution = np.linalg.lstsq(design, values.reshape(len(values), -1), rcond=1e-6)[0]
     linear = solution[1:] / spread[:, None]
