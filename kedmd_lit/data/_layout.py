@@ -15,17 +15,23 @@ _HEADER_LINES, _FOOTER_LINES = 200, 5
 # In order of preference. Aligned columns are cut at wide gaps first, so that names may hold spaces.
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
 _VALUE = re.compile(r"^[-+−.,]?\d|\d:\d\d|^(true|false|on|off)$", re.IGNORECASE)
+# What a terminal adds: colour codes, the Arduino monitor's stamp, and brackets around a row.
+_DECORATION = re.compile(r"(?m)\x1b\[[\d;]*m|^[\d:.]{8,} -> |^[(\[](-?\d[^()\[\]\n]*)[)\]]$")
+_AFTER_LABEL = (r"[:=]\s*", r"(?<=\s)(?=[-+.]?\d)")  # a space alone, only if no label has a mark
 Row = tuple[int, list[str]]
 
 
 def read_text(table: Table, text: str, names: Sequence[Name]) -> Table:
     """Fill in an empty table."""
-    lines, words = text.split("\n"), [name for name in names if isinstance(name, str)]
+    lines = _DECORATION.sub(r"\1", text).split("\n")
+    words = [name for name in names if isinstance(name, str)]
     table.separator, top, header = _find_header(table, lines[:_HEADER_LINES], words)
     # NUL bytes stand where a board was reset or lost power, so their row is lost.
     body = ["?" if "\0" in line else line for line in lines[top:]]
     unfound = {*map(normal_name, words)} - {*map(normal_name, header)}
-    if unfound and words == list(names) and _read_labelled(table, lines, words):
+    # The first labelled row can pass for a header, but it holds values.
+    labelled = words == list(names) and (unfound or any(map(_VALUE.search, header)))
+    if labelled and any(_read_labelled(table, lines, words, mark) for mark in _AFTER_LABEL):
         return table
     positions = {name: table.find(name, header, top) for name in names}
     rows = list(_rows(table, table.separator, body, top))
@@ -51,12 +57,12 @@ def read_text(table: Table, text: str, names: Sequence[Name]) -> Table:
     return table
 
 
-def _read_labelled(table: Table, lines: list[str], names: list[str]) -> bool:
-    """Read entries such as ``temp: 20.5`` or ``pwm=7``. A row ends when a label comes again."""
+def _read_labelled(table: Table, lines: list[str], names: list[str], mark: str) -> bool:
+    """Read entries such as ``temp (C): 20.5`` or ``pwm=7``. A row ends when a label comes again."""
     spelled = {name: r"[ _]?".join(map(re.escape, normal_name(name))) for name in names}
-    value, rows = r"""["']?\s*[:=]\s*((?:[^\s,;|}]|,\d)*)""", dict[int, dict[Name, str]]()
+    value = rf"""["']?(?: ?[(\[][^)\]]*[)\]])?\s*{mark}((?:[^\s,;|}}]|,\d)*)"""
     patterns = {name: re.compile(rf"(?<!\w){own}{value}", re.I) for name, own in spelled.items()}
-    row: dict[Name, str] = {}
+    rows, row = dict[int, dict[Name, str]](), dict[Name, str]()
     for number, line in enumerate(lines, 1):
         found = {name: cells for name, own in patterns.items() if (cells := own.findall(line))}
         if "\0" in line or any(len(cells) > 1 for cells in found.values()):  # two rows ran together
@@ -66,7 +72,7 @@ def _read_labelled(table: Table, lines: list[str], names: list[str]) -> bool:
         row |= {name: cells[0] for name, cells in found.items()}
     table.lines = list(rows)
     table.columns = {name: [row.get(name, "") for row in rows.values()] for name in names}
-    return all(map(any, table.columns.values()))
+    return len(rows) > 1 and all(map(any, table.columns.values()))
 
 
 def _find_header(table: Table, lines: list[str], names: list[str]) -> tuple[str, int, list[str]]:

@@ -28,7 +28,7 @@ def open_table(given: Any, names: list[Name], encoding: str | None, sheet: Name 
         raise ValueError(f"{found}; split it, or load it with pandas and pass the frame")
     if (raw := path.read_bytes()).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         return _from_workbook(path, raw, names, sheet)
-    return read_text(Table(str(path)), _decode(path, raw, encoding), names)
+    return read_text(Table(str(path)), _decode(path, raw, encoding, names), names)
 
 
 def _from_frame(frame: Any, names: list[Name]) -> Table:
@@ -82,12 +82,14 @@ def _text(cell: Any) -> str:
     return "" if cell is None else " ".join(str(cell).split())
 
 
-def _decode(path: Path, raw: bytes, encoding: str | None) -> str:
+def _decode(path: Path, raw: bytes, encoding: str | None, names: list[Name]) -> str:
     guesses = [name for name in _MARKED if raw.startswith("\ufeff".encode(name))][:1]
     even, odd = (raw[start:400:2].count(0) for start in (0, 1))
     if not guesses and abs(odd - even) > len(raw[:400]) / 4:  # UTF-16 has NUL at every other byte
         guesses = ["utf-16-le" if odd > even else "utf-16-be"]
-    for guess in [encoding] if encoding else guesses or ["utf-8", "cp1252"]:
+    # Latin-1 takes any byte, such as a serial line's noise, and cannot spoil a name in ASCII.
+    guesses = guesses or ["utf-8", "cp1252", *["latin-1"] * str(names).isascii()]
+    for guess in [encoding] if encoding else guesses:
         try:
             text = raw.decode(guess)
         except UnicodeError:

@@ -29,6 +29,15 @@ def read(tmp_path):
         ("booting v1.2\n", "ms: {}, Temp: {} C, PWM: {}%\n", NAMES),
         ("", "ms={} temp={}°C pwm={}\n", NAMES),
         ("", "10:00:01.250 -> ms:{},temp:{},pwm:{}\n", NAMES),
+        ("", "ms = {}\ttemp = {} C\tpwm = {} %\n", NAMES),
+        ("", "ms: {}, temp (C): {}, pwm [%]: {}\n", NAMES),
+        ("", "ms {} temp {} pwm {}\n", NAMES),
+        ("", "ms: {}, temp: {}, pwm: {}\nset pwm 99\n", NAMES),
+        ("", "\x1b[0;32mI (7) app: ms={} temp={} pwm={}\x1b[0m\n", NAMES),
+        ("10:00:00.100 -> ms,temp,pwm\n", "10:00:01.250 -> {},{},{}\n", NAMES),
+        ("", "({}, {}, {})\r\n", (1, 2, 0)),
+        ("", "[{}, {}, {}]\n", (1, 2, 0)),
+        ("temp = 25\npwm = 50\nms,temp,pwm,2\n", "{},{},{},0\n", NAMES),
         ("", "ms: {}\ntemp: {}\npwm: {}\n", NAMES),
         ("", '{{"ms": {}, "temp": {}, "pwm": {}}}\n', NAMES),
         ("ms;temp;pwm\n", "{}ms;{} °C;{}%\n", NAMES),
@@ -69,3 +78,12 @@ def test_a_power_cut_breaks_the_trajectory(read, top, form):
 def test_what_cannot_be_read_is_named(read, text, columns, message):
     with pytest.raises(ValueError, match=message):
         read(text, columns)
+
+
+def test_line_noise_is_no_unknown_encoding_unless_a_name_depends_on_it(tmp_path):
+    path = tmp_path / "log.txt"
+    path.write_bytes(b"\x81\x8d\xf8\r\n" + ("ms,temp,pwm\n" + written(PLAIN)).encode())
+    assert kl.read_log(path, "temp", "pwm").x.ravel().tolist() == [row[1] for row in ROWS[:-1]]
+    path.write_bytes(("ms,温度　,pwm\n" + written(PLAIN)).encode("shift_jis"))
+    with pytest.raises(ValueError, match="encoding="):
+        kl.read_log(path, "温度", "pwm")
