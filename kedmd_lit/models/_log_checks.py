@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._support import listing, rms, unexplained, warn
-from ..data import Transitions, find_freezes, find_jumps, history
+from .._support import fit_trend, listing, rms, unexplained, warn
+from ..data import Transitions, excerpt, find_freezes, find_jumps, history
 from ..errors import FitWarning
 from ..geometry import farthest_first
 from ..interpolation import Wendland
@@ -30,22 +30,32 @@ def screened(log: Transitions) -> Transitions:
 
 
 def _warn_if_late(log: Transitions) -> None:
-    """Test whether an input explains the reading in its own row.
+    """Warn of an input that explains the reading in its own row, unless a feedback is the reason.
 
-    It does under feedback too, but then earlier readings also explain the input (Granger's test).
+    A feedback opposes the input's effect on the next reading. Where no such effect shows, the input
+    must look like an open loop's: held while the readings move, or white, and not explained by
+    earlier readings (Granger's test).
     """
     x, u = (history(log, values, range(1, 4)) for values in (log.x, log.u))
     rows = np.flatnonzero(log.stretches[3:] == log.stretches[:-3])[:20_000] + 3
     if len(rows) < 40:
         return
-    x, u, past, now = x[rows], u[rows], np.c_[x, u][rows], log[rows]
+    x, u, past, now, n = x[rows], u[rows], np.c_[x, u][rows], log[rows], log.x.shape[1]
     least = 0.3 * rms(unexplained(now.x, past), axis=0) + 0.05 * rms(now.x_next - now.x, axis=0)
-    for name, column in zip(log.input_names, now.u.T[..., None]):
+    known, moving = np.c_[now.x, past], (now.x != x[:, :n]).any(axis=1)
+    for name, column, before in zip(log.input_names, now.u.T[..., None], u.T[..., None]):
         moved = explained(now.x, past, column) > least + 1e-9 * now.x.std(axis=0)
-        if moved.any() and not explained(column, u, x).any():
-            found = f"{log.state_names[moved.argmax()]} moves in the same row as {name}, which"
-            advice = "a row's input must act after its reading, so shift that column up a row"
-            warn(f"{found} seems to be logged a row late; {advice}", FitWarning)
+        if explained(now.x_next, known, column).any():
+            effect = now.x_next.T @ unexplained(column, known)
+            late = np.sum(effect * fit_trend(known, column)[1 : n + 1]) > 0
+        else:
+            held = (column == before)[moving].sum() > 0.3 * moving.sum()
+            late = held or not explained(column, past[:, :0], past).any()
+            late &= explained(column, u, x).item() < 0.3 * rms(unexplained(column, u))
+        if late and moved.any():
+            found = f"{log.state_names[moved.argmax()]} moves in the same row as {name}. Unless a"
+            advice = "controller set the input from that reading, it is logged a row late; shift"
+            warn(f"{found} {advice} its column up a row, to act after its reading", FitWarning)
 
 
 def _feedback_cause(name: str, share: float) -> str:
@@ -59,7 +69,7 @@ def require_determined_inputs(samples: Transitions, model: Surrogate) -> None:
     Only the part of an input that those do not explain can reveal its effect. If that part is
     small, the effect that it shows must stand out from the noise, and agree with the model's.
     """
-    samples = samples[:: 1 + len(samples) // 20_000]
+    samples = excerpt(samples)
     both, n = np.hstack([samples.x, samples.u]), samples.x.shape[1]
     spread = np.maximum(both.std(axis=0), 1e-300)
     both = (both - both.mean(axis=0)) / spread

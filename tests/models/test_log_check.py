@@ -132,6 +132,23 @@ def test_a_frozen_sensor_is_named_and_its_rows_are_left_out(fit, tick, rows):
     assert len(caught) == 1 and rest == pytest.approx(293 + 0.5 * 70, abs=0.3)
 
 
+@pytest.mark.parametrize("pick", [np.argmax, np.argmin])
+def test_a_freeze_at_an_end_of_the_range_is_found(pick):
+    y, u = heater(0.05)
+    row = pick(y[:700])
+    y[row : row + 150] = y[row]
+    y, u = y[: max(row + 150, 700)], u[: max(row + 150, 700)]
+    assert list(find_freezes(as_log(y, u))) == [("x1", slice(row, row + 149))]
+
+
+def test_a_tank_that_overflows_and_runs_dry_is_not_frozen():
+    u, metres = random_steps(0, 2000, 0, 100, (15, 45)).ravel(), [1.0]
+    for pump in u[:-1]:
+        metres.append(np.clip(metres[-1] + 0.002 * (pump - 50), 0, 2))
+    assert min(metres.count(0), metres.count(2)) > 50
+    assert not list(find_freezes(as_log(np.array(metres), u)))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("highest", [np.inf, 330])
 def test_a_coarse_sensor_at_rest_or_at_its_limit_is_not_frozen(highest):
@@ -148,3 +165,24 @@ def test_an_input_that_is_logged_a_row_late_is_named_and_the_remedy_works(fit, n
     with pytest.raises((kl.FitWarning, ValueError), match="a row late.* shift"):
         fit(as_log(y, u))
     assert fit(as_log(y[:-1], u[1:])).validation.linear.one_step < 2 * noise
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("hold", "count"), [(1, 1000), (2, 1000), (5, 1000), (5, 30_000)])
+def test_a_late_input_is_found_on_a_fast_plant_and_in_a_long_log(hold, count):
+    rng = np.random.default_rng(0)
+    milliamps = np.repeat(rng.uniform(4, 20, count // hold), hold)
+    kilopascals = 900 + lfilter([-15], [1, -0.5], milliamps) + rng.normal(0, 1, count)
+    with pytest.raises(kl.FitWarning, match="a row late"):
+        kl.fit_transitions(as_log(kilopascals, milliamps), centers=5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("hold", "count"), [(1, 2000), (5, 300), (30, 2000)])
+def test_a_proportional_feedback_is_not_taken_for_a_late_input(seed, hold, count, recwarn):
+    rng, y, u = np.random.default_rng(seed), [0.0], []
+    for push in np.repeat(rng.uniform(-1, 1, count // hold), hold):
+        u.append(push - 2 * y[-1])
+        y.append(y[-1] + 0.1 * u[-1] + 0.1 * rng.normal())
+    kl.fit_transitions(kl.Transitions.from_trajectories([y], [u]), centers=5)
+    assert not any("row late" in str(warning.message) for warning in recwarn)
