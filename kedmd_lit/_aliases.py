@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,18 +19,15 @@ _FORMER_MODULES = {
 }
 
 
-def formerly(**keywords: str) -> Callable[[Function], Function]:
-    """Let a function take each of these former keywords for the one that it maps to."""
+def accepts_mpc_keyword(function: Function) -> Function:
+    """Let a function take ``mpc=`` for ``controller=``."""
 
-    def decorate(function: Any) -> Any:
-        @wraps(function)
-        def renaming(*arguments: Any, **given: Any) -> Any:
-            renamed = {new: given.pop(old) for old, new in keywords.items() if old in given}
-            return function(*arguments, **given, **renamed)
+    @wraps(function)
+    def renaming(*arguments: Any, **given: Any) -> Any:
+        renamed = {"controller": given.pop("mpc")} if "mpc" in given else {}
+        return function(*arguments, **given, **renamed)
 
-        return renaming
-
-    return decorate
+    return cast(Function, renaming)
 
 
 def install(package: dict[str, Any]) -> None:

@@ -109,8 +109,7 @@ def sample_clusters(
 def as_centers(centers: ArrayLike, box: Box) -> Array:
     points = as_points(centers, "centers", box)
     require_distinct(points)
-    inside = box.contains(points)
-    if not inside.all():
+    if not (inside := box.contains(points)).all():
         i = inside.argmin()
         raise ValueError(f"centers must lie in {box}; row {i} is {show(points[i])}")
     return points

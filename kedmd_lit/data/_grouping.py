@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._support import Array, Indices, as_count, as_number, listing, require_type, with_one
-from ..geometry import Box, as_points, box_or, fill_distance
+from ..geometry import Box, as_points, box_or, fill_distance, hull
 from ._clusters import ClusterData, as_centers
 from ._regression import least_squares_by_cluster
 from ._transitions import Transitions, spanned_boxes
@@ -94,9 +94,7 @@ def group_samples(
     require_type(transitions, "transitions", Transitions)
     x, u, (states, inputs) = transitions.x, transitions.u, spanned_boxes(transitions)
     points = as_points(centers, "centers", states)
-    spanned = np.vstack([states.lower, states.upper, points])
-    around = Box(spanned.min(axis=0), spanned.max(axis=0), states.names)
-    state_box = box_or(around, state_box, "state_box")
+    state_box = box_or(hull(states, points), state_box, "state_box")
     boxes = state_box, (input_box := box_or(inputs, input_box, "input_box"))
     points, d, m = as_centers(points, state_box), len(points), u.shape[1]
     least = as_count(m + 1 if min_samples is None else min_samples, "min_samples", m + 1)

@@ -11,7 +11,7 @@ from ._numbers import read_numbers
 from ._sources import INDEX, open_table
 from ._table import Name, Table
 from ._times import holds_timestamps, read_timestamps, regular_steps
-from ._transitions import Transitions, as_sampling_time, require_same_rate, require_varying_inputs
+from ._transitions import Transitions, as_sampling_time, require_same_rate, varying_box
 
 
 def read_log(
@@ -51,7 +51,7 @@ def read_log(
     decimal : {".", ","}, optional
         Needed only if the file is ambiguous. The other mark may then group thousands.
     encoding : str, optional
-        Needed only beyond UTF-8, UTF-16, UTF-32 and Windows-1252.
+        Needed only for names that are not in UTF-8, UTF-16, UTF-32 or Windows-1252.
     require_excitation : bool
         Refuse an input that never varies. Turn it off to read, say, a step test for validation.
     missing : numbers or words, optional
@@ -90,7 +90,7 @@ def read_log(
     titles = part.state_names, part.input_names
     transitions = Transitions(x, u, x_next, *titles, rate, np.flatnonzero(opens)[1:])
     if require_excitation:
-        require_varying_inputs(transitions)
+        varying_box("input", u, part.input_names)
     return transitions
 
 

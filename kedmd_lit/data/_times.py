@@ -68,7 +68,8 @@ def _read(table: Table, name: Name, order: dict[str, Any]) -> Array:
     def midnight(text: str) -> float:
         if days := _DAYS.match(text):
             return _DAY * int(days[1])
-        moment = parse(text, default=datetime(2000, 1, 1), tzinfos=_zone, **order)
+        # Only differences matter, so a zone's name does not. A change to summer time is a gap.
+        moment = parse(text, default=datetime(2000, 1, 1), tzinfos=lambda _, s: s or 0, **order)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
     seconds, dated = np.full(len(table.lines), np.nan), False
@@ -87,11 +88,6 @@ def _read(table: Table, name: Name, order: dict[str, Any]) -> Array:
     if not dated and np.ptp(seconds[known]) < _DAY:  # a clock starts again at midnight
         seconds[known] = np.unwrap(seconds[known], period=_DAY)
     return seconds
-
-
-def _zone(_name: str | None, offset: int | None) -> int:
-    """Only differences matter, so a zone's name does not. A change to summer time is a gap."""
-    return offset or 0
 
 
 def _time_of_day(first: str, second: str, third: str, fraction: str, half: str) -> float:

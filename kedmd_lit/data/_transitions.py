@@ -132,19 +132,16 @@ def _names(given: Sequence[str] | None, value: Any, letter: str) -> Names:
     return labels or tuple(f"{letter}{i + 1}" for i in range(as_rows(value, letter).shape[1]))
 
 
-def require_varying_inputs(samples: Transitions) -> None:
-    for name, column in zip(samples.input_names, samples.u.T):
+def varying_box(kind: str, values: Array, names: Names) -> Box:
+    """Return the least box that holds the rows, and refuse a column that never varies."""
+    for name, column in zip(names, values.T):
         if not np.ptp(column):
-            found = f"the input {name} never varies (it is always {column[0]:g})"
+            found = f"the {kind} {name} never varies (it is always {column[0]:g})"
             raise ValueError(f"{found}; leave it out, or log an experiment in which it changes")
+    return Box(values.min(axis=0), values.max(axis=0), names)
 
 
 def spanned_boxes(samples: Transitions) -> tuple[Box, Box]:
     """Return the least boxes that hold the states and the inputs."""
-    require_varying_inputs(samples)
-    states = np.vstack([samples.x, samples.x_next])
-    for name, column in zip(samples.state_names, states.T):
-        if not np.ptp(column):
-            raise ValueError(f"the state {name} never varies (it is always {column[0]:g})")
-    inputs = Box(samples.u.min(0), samples.u.max(0), samples.input_names)
-    return Box(states.min(0), states.max(0), samples.state_names), inputs
+    inputs = varying_box("input", samples.u, samples.input_names)
+    return varying_box("state", np.vstack([samples.x, samples.x_next]), samples.state_names), inputs

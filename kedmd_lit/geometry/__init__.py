@@ -7,7 +7,7 @@ from ._arguments import aligned, as_constraint_set, as_pairs, as_point, box_or, 
 from ._cells import branch_and_bound, shared_corners
 from ._distances import fill_distance, largest_empty_ball, separation_distance
 from ._grids import chebyshev_grid, farthest_first, greedy_points, halton_points, uniform_grid
-from ._sets import Ball, Box, Polytope, as_points, require_bounded
+from ._sets import Ball, Box, Polytope, as_points, hull, require_bounded
 
 __all__ = ["Box", "Polytope", "Ball", "fill_distance", "largest_empty_ball", "separation_distance"]
 __all__ += ["chebyshev_grid", "uniform_grid", "halton_points", "greedy_points"]

@@ -163,5 +163,11 @@ def require_bounded(box: Box, name: str, dim: int | None = None) -> None:
         raise ValueError(f"{name} must have dimension {dim}; found {box}")
 
 
+def hull(box: Box, points: Array) -> Box:
+    """Return the least box that holds this one and the points."""
+    points = np.vstack([box.bounds, points])
+    return Box(points.min(axis=0), points.max(axis=0), box.names)
+
+
 def as_points(value: ArrayLike, name: str, space: Box) -> Array:
     return as_rows(by_name(value, space.names, name), name, space.dim)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._aliases import formerly
+from .._aliases import accepts_mpc_keyword
 from .._support import Array, as_count, positions, require_memory, show, warn, with_progress
 from ..data import require_same_rate
 from ..geometry import Box, as_point, joined
@@ -136,7 +136,7 @@ class Policy:
     measured: tuple[Any, Array, Box] | None = None  # their positions, values and names
 
 
-@formerly(mpc="controller")
+@accepts_mpc_keyword
 def simulate(
     plant: PredictionModel | OutputModel,
     controller: Any,

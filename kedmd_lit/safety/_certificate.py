@@ -72,8 +72,7 @@ def certify(search: BackupSearch, state: Array, wanted: int | None) -> tuple[Any
     else:
         tube, how = search.first(x, most)
         if tube.final:
-            deadline = wanted
-            if deadline is None:
+            if (deadline := wanted) is None:
                 needed = 1.2 * search.time_needed(x, how.regulator)
                 deadline = max(2 * len(tube.steps), round(needed))
             reason = _promise(task, deadline)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import Array, ArrayLike, Indices, as_bounds, require_type, round_up, show, with_one
 from ..data import ClusterData, Transitions, spanned_boxes
-from ..geometry import Box, as_pairs, farthest_first, joined
+from ..geometry import Box, as_pairs, farthest_first, hull, joined
 from ._samples import HessianBound, Neighbours, SampledEstimate, remainder
 
 _REWEIGHTINGS, _REFUTATION_ROUNDS, _MOST_TESTS, _BATCH = 6, 25, 1500, 250
@@ -57,7 +57,7 @@ class SetMembership:
         self._given = H if callable(H := second_derivative) else copy.deepcopy(H)
         self.noise = as_bounds(noise, "noise", self.state_box)
         self._rounding = 64 * np.finfo(float).eps * np.abs([self._y, data.x]).max(axis=(0, 1))
-        box = _hull(joined(x=self.state_box, u=self.input_box), self._z)
+        box = hull(joined(x=self.state_box, u=self.input_box), self._z)
         self._hessian = HessianBound(second_derivative, self.state_box.dim, box)
         # An axis counts by how much it adds to the remainder.
         typical = np.median(self._hessian.table, axis=range(box.dim))
@@ -86,7 +86,7 @@ class SetMembership:
     def _covering(self, z: Array) -> "SetMembership":
         """Return the same set, with the bound tabulated as far as the points z."""
         wider = copy.copy(self)
-        if (box := _hull(self._hessian.box, z)) != self._hessian.box:
+        if (box := hull(self._hessian.box, z)) != self._hessian.box:
             wider._hessian = HessianBound(self._given, self.state_box.dim, box)
         return wider
 
@@ -192,11 +192,6 @@ def _samples_of(data: ClusterData | Transitions) -> tuple[Array, Box, Box]:
     if isinstance(data, Transitions):
         return np.hstack([data.x, data.u]), *spanned_boxes(data)
     return np.hstack([data.x, data.u]), data.state_box, data.input_box
-
-
-def _hull(box: Box, z: Array) -> Box:
-    points = np.vstack([box.bounds, z])
-    return Box(points.min(axis=0), points.max(axis=0), box.names)
 
 
 def _floored(bounds: Array) -> Array:

@@ -95,8 +95,7 @@ def growth_bounds(
     settings = model, horizon, Q, R, input_box, state_box, margin, "fast"
     problem = MPC(*settings, lipschitz=lipschitz, equilibrium=equilibrium).problem
     starts, samples = centered(region, problem), as_count(samples, "samples")
-    rng = as_generator(seed)
-    bounds = diagnose(RatioSearch(problem, starts, samples, rng, refine=True))
+    bounds = diagnose(RatioSearch(problem, starts, samples, as_generator(seed), refine=True))
     for finding in bounds.findings:
         warn(finding)
     return bounds
