@@ -47,11 +47,11 @@ def _warn_if_late(log: Transitions) -> None:
         moved = explained(now.x, past, column) > least + 1e-9 * now.x.std(axis=0)
         if explained(now.x_next, known, column).any():
             effect = now.x_next.T @ unexplained(column, known)
-            late = np.sum(effect * fit_trend(known, column)[1 : n + 1]) > 0
+            late = bool(np.sum(effect * fit_trend(known, column)[1 : n + 1]) > 0)
         else:
             held = (column == before)[moving].sum() > 0.3 * moving.sum()
-            late = held or not explained(column, past[:, :0], past).any()
-            late &= explained(column, u, x).item() < 0.3 * rms(unexplained(column, u))
+            follows = explained(column, u, x) >= 0.3 * rms(unexplained(column, u))
+            late = not follows and (held or not explained(column, past[:, :0], past))
         if late and moved.any():
             found = f"{log.state_names[moved.argmax()]} moves in the same row as {name}. Unless a"
             advice = "controller set the input from that reading, it is logged a row late; shift"
