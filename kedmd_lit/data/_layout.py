@@ -15,15 +15,15 @@ _HEADER_LINES, _FOOTER_LINES = 200, 5
 # In order of preference. Aligned columns are cut at wide gaps first, so that names may hold spaces.
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
 _VALUE = re.compile(r"^[-+−.,]?\d|\d:\d\d|^(true|false|on|off)$", re.IGNORECASE)
-# What a terminal adds: colour codes, the Arduino monitor's stamp, and brackets around a row.
-_DECORATION = re.compile(r"(?m)\x1b\[[\d;]*m|^[\d:.]{8,} -> |^[(\[](-?\d[^()\[\]\n]*)[)\]]$")
+# What comes with a serial row: colour codes, a monitor's stamp, a C string's end, and brackets.
+_DECORATION = r"(?m)\x1b\[[\d;]*m|^[\d:.]+ -> |^\0(?!\0)|(?<!\0)\0$|^[(\[](-?\d[^])\n]*)[])]$"
 _AFTER_LABEL = (r"[:=]\s*", r"(?<=\s)(?=[-+.]?\d)")  # a space alone, only if no label has a mark
 Row = tuple[int, list[str]]
 
 
 def read_text(table: Table, text: str, names: Sequence[Name]) -> Table:
     """Fill in an empty table."""
-    lines = _DECORATION.sub(r"\1", text).split("\n")
+    lines = re.sub(_DECORATION, r"\1", text).split("\n")
     words = [name for name in names if isinstance(name, str)]
     table.separator, top, header = _find_header(table, lines[:_HEADER_LINES], words)
     # NUL bytes stand where a board was reset or lost power, so their row is lost.

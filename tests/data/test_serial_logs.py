@@ -36,6 +36,8 @@ def read(tmp_path):
         ("", "\x1b[0;32mI (7) app: ms={} temp={} pwm={}\x1b[0m\n", NAMES),
         ("10:00:00.100 -> ms,temp,pwm\n", "10:00:01.250 -> {},{},{}\n", NAMES),
         ("", "({}, {}, {})\r\n", (1, 2, 0)),
+        ("ms,temp,pwm\n", PLAIN + "\0", NAMES),
+        ("", "ms={} temp={} pwm={}\0\n", NAMES),
         ("", "[{}, {}, {}]\n", (1, 2, 0)),
         ("temp = 25\npwm = 50\nms,temp,pwm,2\n", "{},{},{},0\n", NAMES),
         ("", "ms: {}\ntemp: {}\npwm: {}\n", NAMES),
