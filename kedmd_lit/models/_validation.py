@@ -37,7 +37,7 @@ class Validation:
     For `fit_transitions` they come from stretches of time that were used neither for fitting nor
     for choosing settings. For `fit_surrogate` they are the distance, at random points between the
     centres, from a smoother interpolant of the same data, together with any misfit in u. That
-    needs a smooth plant: at a kink, as in |x| or x|x|, it can be ten times too low or more.
+    needs a smooth plant: at a kink, as in ``abs(x)``, it can be ten times too low or more.
 
     Attributes
     ----------
