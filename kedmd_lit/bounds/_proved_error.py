@@ -128,8 +128,8 @@ def certify_error(
             raise ValueError(f"{cause}, so the extreme inputs do not bound the error")
         bulge = np.abs(at_corners(middles[few]) - true[corner[few]].mean(axis=1)).max(axis=2)
         if (excess := (bulge - plant_slack).max(axis=1)).max() > noise:
-            where = show(middles[few][excess.argmax()])
-            raise ValueError(f"the derivative bound is false: the plant exceeds it near {where}")
+            found = f"near x = {show(middles[few][excess.argmax()])} the plant exceeds it"
+            raise ValueError(f"the derivative bound is false: {found}")
         slack = plant_slack[:, None] + _model_slack(model, weights, middles, half_widths)
         bounds = (errors[corner].max(axis=1) + slack).max(axis=(1, 2))
         cells, enough = cells + len(middles), (1 + tolerance) * attained + noise
