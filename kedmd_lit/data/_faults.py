@@ -57,11 +57,14 @@ def find_freezes(log: Transitions) -> Iterator[tuple[str, slice]]:
     """Yield each run of equal readings in which, by the rest of the log, the reading had to move.
 
     Either the sensor's noise stops, or a linear model's residuals fail the CUSUM test. An end of
-    the range may be a limit of the plant, so only a predicted move away from it counts there.
+    the range may be a rest or a limit of the plant. So there the input must switch more than twice,
+    and only a predicted move away from that end counts.
     """
+    switched = (log.u != history(log, log.u, [1])).any(axis=1)
     for name, x, steps in zip(log.state_names, log.x.T, (log.x_next - log.x).T):
-        runs = label((steps == 0) & steps.any())[0]
-        if not (runs := runs * (np.bincount(runs)[runs] >= _SHORTEST_FREEZE)).any():
+        runs, ends = label((steps == 0) & steps.any())[0], 1 * (x == x.max()) - (x == x.min())
+        suspect = (ends == 0) | (np.bincount(runs, switched)[runs] > 2)
+        if not (runs := runs * suspect * (np.bincount(runs)[runs] >= _SHORTEST_FREEZE)).any():
             continue
         past = history(log, np.c_[log.x, log.u], range(min(len(x) // 100, 10) + 2))
         residuals = steps - with_one(past) @ fit_trend(past[runs == 0], steps[runs == 0])
@@ -69,7 +72,7 @@ def find_freezes(log: Transitions) -> Iterator[tuple[str, slice]]:
         for (rows,) in filter(None, find_objects(runs)):
             own, before = residuals[rows][3:], slice(max(rows.start - 12, 0), max(rows.start, 2))
             jitter = min(np.median(np.abs(np.diff(a[before]))) for a in (steps, residuals))
-            if end := int(x[rows.start] == x.max()) - int(x[rows.start] == x.min()):
+            if end := ends[rows.start]:
                 own, jitter = (end * own).clip(0), 0
             drift = np.ptp(np.cumsum(own - own.mean())) / np.sqrt(len(own))
             if jitter > max(3 * tick, noise / 2) or drift > max(3 * noise, 1.5 * tick):

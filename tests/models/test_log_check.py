@@ -141,6 +141,13 @@ def test_a_freeze_at_an_end_of_the_range_is_found(pick):
     assert list(find_freezes(as_log(y, u))) == [("x1", slice(row, row + 149))]
 
 
+@pytest.mark.parametrize(("pole", "delay"), [(0.3, 1), (0.3, 20), (0.8, 6), (0.95, 20)])
+def test_the_rests_of_an_on_off_test_are_not_frozen(pole, delay):
+    u = np.repeat([0.0, 100] * 4, 200)
+    kelvin = 293 + lfilter([0] * delay + [0.4 * (1 - pole)], [1, -pole], u)
+    assert not list(find_freezes(as_log(np.round(4 * kelvin) / 4, u)))
+
+
 def test_a_tank_that_overflows_and_runs_dry_is_not_frozen():
     u, metres = random_steps(0, 2000, 0, 100, (15, 45)).ravel(), [1.0]
     for pump in u[:-1]:
