@@ -139,8 +139,7 @@ def require_distinct(centers: Array) -> None:
     extent = np.ptp(centers, axis=0)
     scaled = centers / np.where(extent > 0, extent, 1.0)
     distance, neighbour = KDTree(scaled).query(scaled, k=2)
-    repeated = np.flatnonzero(distance[:, 1] <= 1e-13)
-    if repeated.size:
+    if (repeated := np.flatnonzero(distance[:, 1] <= 1e-13)).size:
         i, j = sorted(neighbour[repeated[0]])
         cause = "centers must be pairwise distinct"
         raise ValueError(f"{cause}; rows {i} and {j} are both {show(centers[i])}")

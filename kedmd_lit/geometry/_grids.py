@@ -66,8 +66,7 @@ def greedy_points(box: Box, count: int) -> Array:
     [0.5, 0.0, 1.0, 0.25, 0.75]
     """
     count = as_count(count, "count")
-    interior = halton_points(box, 50 * count)
-    candidates = np.vstack([box.center, box.corners(), interior])
+    candidates = np.vstack([box.center, box.corners(), halton_points(box, 50 * count)])
     return candidates[farthest_first(candidates, count, first=0)]
 
 
